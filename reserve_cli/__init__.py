@@ -1,0 +1,1 @@
+"""Per-buyer reserve prices for eager second-price auctions."""

@@ -1,0 +1,1 @@
+"""From files to clean rows: finding, dialects, columns and validation."""

@@ -1,0 +1,1 @@
+"""Finding reserves: candidates, the LP, its bound, rounding, polish and the holdout."""

@@ -1,0 +1,1 @@
+"""The result file, terminal summaries, the HTML report and exports."""

@@ -1,0 +1,193 @@
+"""The shape of what a run reports: the `report` of the result file and of `--json`.
+
+Money is in the bids' own unit, summed over auctions by weight. Lifts and shares are fractions.
+A lift is None where the revenue it is measured against is zero.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any, NotRequired, Required, TypedDict
+
+from reserve_cli.auction.table import ReserveTable
+
+
+class LpReport(TypedDict):
+    """How the Profile-LP was solved. With segments, `solver` may be "mixed"."""
+
+    solver: str  # "glop" or "stream"
+    value: float  # the objective of the solution found, on the candidates used: not a bound
+    stopped_by: str  # "optimal", "gap", "work_limit" or "time_limit"
+    candidates: int  # over all buyers
+
+
+class RoundingReport(TypedDict):
+    """The revenue of the sampled reserve vectors, before polish."""
+
+    samples: int
+    mean: float
+    best: float
+
+
+class Baselines(TypedDict):
+    """The revenue of simpler rules, without guardrails. `evaluate` gives only `zero`."""
+
+    zero: float
+    uniform: NotRequired[float]
+    greedy: NotRequired[float]
+    lazy: NotRequired[float]  # under the lazy auction rule, so it may exceed the eager bound
+
+
+class Lift(TypedDict):
+    """A lift with its 95% interval. One auction gives no interval."""
+
+    lift: float | None
+    lift_low: float | None
+    lift_high: float | None
+
+
+class Holdout(Lift):
+    """The forecast: the lift over no reserves on auctions that a separate fit never saw."""
+
+    auctions: int
+    split: str  # "time" or "random"
+    fill_rate: float
+    over_previous: NotRequired[Lift]  # with --previous
+
+
+class Comparison(Lift):
+    """The reserves against the baseline (or previous) reserves, paired by auction, on this log."""
+
+    revenue: float  # of the baseline
+    fill_rate: float  # of the baseline
+    difference: float
+    difference_low: float | None
+    difference_high: float | None
+
+
+class GuardrailReport(TypedDict):
+    """What the guardrails cost on this log."""
+
+    revenue_without: float
+    cost: float  # revenue_without - revenue; with --robust it can be negative
+
+
+class BuyerRow(TypedDict):
+    """One buyer over the whole log. Wins are counted by weight."""
+
+    buyer: str
+    reserve: float | None  # the all-segments row or the default; None with only segment rows
+    bids: int
+    wins: float
+    spend: float
+    baseline_reserve: NotRequired[float | None]  # these three with --previous or --baseline
+    baseline_wins: NotRequired[float]
+    baseline_spend: NotRequired[float]
+
+
+class SegmentRow(TypedDict):
+    """One segment's totals."""
+
+    segment: dict[str, str]
+    auctions: int
+    revenue: float
+    zero_revenue: float
+    lift: float | None
+    fill_rate: float
+    upper_bound: NotRequired[float | None]
+
+
+class Report(TypedDict, total=False):
+    """Everything measured. `solve` and `evaluate` each fill the keys that apply.
+
+    Money in different currencies is never added. For such a log the top level holds only the
+    counts, `fill_rate`, `warnings` and `currencies`, and its `revenue` is None.
+    """
+
+    auctions: Required[int]
+    buyers: Required[int]
+    bids: Required[int]
+    revenue: Required[float | None]
+    fill_rate: Required[float]
+    warnings: Required[list[str]]
+    currency: str  # where the log names one
+    lift: float | None  # over no reserves, on this log: in-sample after `solve`, so no forecast
+    welfare: float  # the sum of the winners' bids
+    baselines: Baselines
+    logged_floor_revenue: float  # with --floor-col
+    per_buyer: list[BuyerRow]  # largest spend first
+    segments: list[SegmentRow]  # with --by; largest revenue first
+    baseline: Comparison  # with --previous or --baseline
+    currencies: dict[str, "Report"]
+    # solve
+    upper_bound: float | None  # None, as `lp` and `rounding` are, with --method greedy or uniform
+    lp: LpReport | None
+    rounding: RoundingReport | None
+    holdout: Holdout | None  # None when it is off or the log is too small (a warning says so)
+    guardrails: GuardrailReport
+    # evaluate
+    rule: str  # "eager" or "lazy"
+    buyers_without_reserve: list[str]  # some bid of theirs fell back on default_reserve
+
+
+@dataclass(frozen=True)
+class Result:
+    """Reserves with their report: the content of a result file.
+
+    `source` has `paths` (absolute; empty for standard input or a frame), `fingerprint`,
+    `options` (the reading flags) and `columns` (role -> the column names used). `settings` has
+    the method's flags under their Python names, and `version`. A plain list of prices has
+    neither of them, and no report.
+    """
+
+    reserves: ReserveTable
+    report: Report | None = None
+    source: dict[str, Any] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class BuyerCurve:
+    """What one buyer bids, and the revenue as their reserve alone moves."""
+
+    buyer: str
+    segment: dict[str, str]  # empty without --by; else the segment that the curve covers
+    reserve: float
+    prices: list[float]  # ascending from zero, `reserve` among them
+    revenue: list[float]  # of the whole log (or segment) at each price
+    bid_edges: list[float]  # a histogram of the buyer's bids, from zero to prices[-1]
+    bid_counts: list[int]
+    bids_above: int  # bids past the last edge
+
+
+class BuyerProfile(TypedDict):
+    """One buyer's bids."""
+
+    buyer: str
+    bids: int
+    top_bids: float  # auctions, by weight, in which theirs is the highest bid
+    mean_bid: float
+    max_bid: float
+
+
+class Spread(TypedDict):
+    """The range of a quantity."""
+
+    min: float
+    median: float
+    mean: float
+    max: float
+
+
+class Inspection(TypedDict):
+    """What `reserve inspect` reports."""
+
+    reading: dict[str, Any]  # logs.account.Reading, as a dict
+    auctions: int
+    buyers: int
+    bids: int
+    repeated_bids: int  # lower or equal bids by the same buyer in the same auction
+    lone_bid_auctions: int
+    bids_per_auction: Spread
+    prices: dict[str, Spread]  # by currency; the key is "" where the log names none
+    segments: int
+    top_buyers: list[BuyerProfile]
+    warnings: list[str]

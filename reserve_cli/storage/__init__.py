@@ -1,0 +1,1 @@
+"""Local paths and s3:// addresses behind one set of functions."""
