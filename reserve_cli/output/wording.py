@@ -1,0 +1,101 @@
+"""Numbers and names as people read them, shared by the terminal and the HTML report."""
+
+import math
+import re
+from collections.abc import Mapping
+
+NOT_AVAILABLE = "n/a"
+
+# Controls; then characters that are invisible, break the line or reorder it; then surrogates.
+# The joiners U+200C and U+200D stay, because Persian words and emoji are spelled with them.
+_UNPRINTABLE = re.compile(
+    r"[\x00-\x1f\x7f-\x9f"
+    r"\xad\u061c\u200b\u200e\u200f\u2028-\u202e\u2060-\u206f\ufeff\ufff9-\ufffb\ufffe\uffff"
+    r"\ud800-\udfff]"
+)
+_SAME = 1e-9  # a relative gap this small is rounding in the sums
+
+
+def printable(text: str) -> str:
+    """The text on one line, with whatever could steer a terminal shown as an escape."""
+    return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def money(x: float) -> str:
+    """A sum of money: two decimals, or four significant digits when it is under 1."""
+    size = abs(x)
+    if size == 0:
+        return "0.00"
+    if not 1e-6 <= size < 1e15:
+        return f"{x:.4g}"
+    if size < 1:
+        return _decimals(x, significant=4)
+    return f"{x:,.2f}" if size < 1e9 else f"{x:,.0f}"
+
+
+def price(x: float) -> str:
+    """A bid or a reserve, to six significant digits, and never fewer than two decimals."""
+    if x == 0:
+        return "0.00"
+    return _decimals(x, significant=6) if 1e-6 <= abs(x) < 1e15 else f"{x:.6g}"
+
+
+def count(x: float) -> str:
+    """A number of things. Weights can make it fractional."""
+    if x == round(x) or abs(x) >= 1000:
+        return f"{x:,.0f}" if abs(x) < 1e15 else f"{x:.4g}"
+    return f"{x:.4g}"
+
+
+def counted(number: int, noun: str) -> str:
+    """Such as "1 buyer" or "1,200 buyers"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def percent(share: float | None) -> str:
+    """A share to one decimal. Only none reads as 0.0%, and only all as 100.0%."""
+    if share is None:
+        return NOT_AVAILABLE
+    if 0 < share < 0.0005:
+        return "<0.1%"
+    if 0.9995 <= share < 1 - _SAME:
+        return ">99.9%"
+    return f"{share:,.1%}"
+
+
+def signed_percent(lift: float | None) -> str:
+    """A lift with its sign. Under 1% it gets a second decimal, so that a small one shows."""
+    if lift is None:
+        return NOT_AVAILABLE
+    if abs(lift) < _SAME:
+        return "0.0%"
+    if abs(lift) < 0.00005:
+        return f"{lift:+.{-math.floor(math.log10(abs(lift))) - 2}%}"
+    if abs(lift) >= 1e7:
+        return f"{lift * 100:+.3g}%"
+    return f"{lift:+.2%}" if abs(lift) < 0.01 else f"{lift:+,.1%}"
+
+
+def share_of_best(revenue: float, upper_bound: float) -> str:
+    """Revenue as a share of the bound, rounded down so that "at least" before it is true."""
+    if revenue >= upper_bound * (1 - _SAME):
+        return "100%"
+    # In whole numbers, because a product of floats can round up across a step.
+    revenue_top, revenue_bottom = float(revenue).as_integer_ratio()
+    bound_top, bound_bottom = float(upper_bound).as_integer_ratio()
+    hundredths = 10_000 * revenue_top * bound_bottom // (revenue_bottom * bound_top)
+    if hundredths >= 9_900:
+        return f"{hundredths / 100:.2f}%"
+    return f"{hundredths // 10 / 10:.1f}%"
+
+
+def segment_label(segment: Mapping[str, str]) -> str:
+    """Such as "country=DE, device=phone"; already printable."""
+    pairs = (f"{column}={value or '(empty)'}" for column, value in segment.items())
+    return printable(", ".join(pairs)) or "all segments"
+
+
+def _decimals(x: float, significant: int) -> str:
+    places = max(2, significant - 1 - math.floor(math.log10(abs(x))))
+    whole, _, fraction = f"{x:,.{places}f}".partition(".")
+    return f"{whole}.{fraction.rstrip('0').ljust(2, '0')}"
