@@ -23,6 +23,7 @@ _REMEDIES = {
     errno.EDQUOT: "Free some of your quota, or choose another disk.",
     errno.EFBIG: "Raise the limit on file size (ulimit -f).",
     errno.EMFILE: "Raise the limit on open files (ulimit -n).",
+    errno.EBUSY: "If this file is mounted into a container, mount its folder instead.",
 }
 
 

@@ -1,0 +1,116 @@
+"""All of a result but its rows: the part that the JSON and Parquet forms share."""
+
+from collections.abc import Iterable
+from typing import Any, TypedDict
+
+from reserve_cli.auction.table import ReserveTable
+from reserve_cli.errors import InputError
+from reserve_cli.output.json_text import check_nesting, shown
+from reserve_cli.output.result.rows import as_name, as_price
+from reserve_cli.output.result.shape import mismatch
+from reserve_cli.report import Report, Result
+
+FORMAT_VERSION = 1
+KEYS = (
+    "format_version",
+    "segment_by",
+    "default_reserve",
+    "reserves",
+    "report",
+    "source",
+    "settings",
+)
+
+
+class _Source(TypedDict):
+    paths: list[str]
+    fingerprint: str | None
+    options: dict[str, Any]
+    columns: dict[str, list[str]]
+
+
+def header_of(result: Result) -> dict[str, Any]:
+    """The file's keys in their order, with `reserves` still empty."""
+    return {
+        "format_version": FORMAT_VERSION,
+        "segment_by": list(result.reserves.segment_by),
+        "default_reserve": float(result.reserves.default),
+        "reserves": [],
+        "report": result.report,
+        "source": result.source,
+        "settings": result.settings,
+    }
+
+
+def read_header(document: dict[str, Any]) -> Result:
+    """The result that the document describes, as yet with no rows."""
+    _check_version(document.get("format_version", FORMAT_VERSION))
+    default = document.get("default_reserve")
+    table = ReserveTable(
+        segment_by=_segment_by(document.get("segment_by")),
+        default=0.0 if default is None else as_price(default, "default_reserve"),
+    )
+    report = _section(document, "report", Report)
+    missing = sorted(Report.__required_keys__ - report.keys())
+    if report and missing:
+        raise InputError(f'report.{missing[0]} is missing. Restore it, or remove "report".')
+    source = _section(document, "source", _Source)
+    settings = _section(document, "settings", dict[str, Any])
+    check_nesting([source, settings])
+    return Result(table, report or None, source, settings)
+
+
+def with_known_keys(given: dict[str, Any], known: Iterable[str]) -> dict[str, Any]:
+    """The object with its keys in their usual case. A key that is nearly a known one is refused.
+
+    Other keys are people's notes. A misspelt key would pass for one and silently change prices.
+    """
+    import difflib
+
+    found: dict[str, Any] = {}
+    for key, value in given.items():
+        usual = key.strip().lower()
+        if usual in found:
+            raise InputError(f"duplicate key {shown(key)}. Keep one of them.")
+        found[usual] = value
+    absent = [key for key in known if key not in found]
+    for key in found.keys() - set(known) if absent else ():
+        near = difflib.get_close_matches(key, absent, n=1, cutoff=0.8)
+        near += [name for name in absent if len(key) > 3 and name.startswith(key)]
+        if near:
+            raise InputError(f'unknown key {shown(key)}. Did you mean "{near[0]}"?')
+    return found
+
+
+def _check_version(version: object) -> None:
+    if isinstance(version, str) and version.strip().isdecimal() and len(version) < 10:
+        version = int(version)
+    if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1:
+        raise InputError(f"format_version is {shown(version)}. It should be {FORMAT_VERSION}.")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"format_version {shown(version)} is newer than this program reads "
+            f"({FORMAT_VERSION}). Upgrade reserve-cli."
+        )
+
+
+def _segment_by(value: object) -> tuple[str, ...]:
+    if value is None:
+        return ()
+    names = value if isinstance(value, list) else [value]
+    if not all(isinstance(name, str) for name in names):
+        raise InputError('segment_by should list column names, such as ["country"].')
+    columns = tuple(as_name(name, "a column") for name in names)
+    if len(set(columns)) < len(columns):
+        raise InputError("segment_by names a column twice. Keep one of them.")
+    return columns
+
+
+def _section(document: dict[str, Any], key: str, kind: Any) -> Any:
+    value = document.get(key)
+    if value is None:
+        return {}
+    fault = mismatch(value, kind)
+    if fault is not None:
+        raise InputError(f'{key}{fault}. Correct it, or remove "{key}".')
+    return value

@@ -1,0 +1,231 @@
+"""Writing an output so that a reader only ever finds the old file or the whole new one."""
+
+import errno
+import os
+import re
+import stat
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from reserve_cli.errors import InputError, ReserveError
+from reserve_cli.storage import files, s3
+from reserve_cli.storage.address import S3_PREFIX, bucket_and_key, is_remote, local_path
+from reserve_cli.storage.faults import explain, storage_errors
+
+_DESCRIPTOR = re.compile(r"/(?:dev|proc/self)/fd/(\d+)")
+_STANDARD_STREAMS = {"/dev/stdout": 1, "/dev/stderr": 2}
+
+# Held while a name appears in a folder. Re-entrant, as a signal handler may interrupt its holder.
+_naming = threading.RLock()
+_discarded = threading.Event()
+_pending: set[Path] = set()
+
+
+def check_output(address: str, inputs: Iterable[str] = ()) -> None:
+    """Raise InputError now if writing to `address` would fail later or destroy an input file."""
+    entry = files.stat(address)
+    if address.endswith(("/", "/.", os.sep)) or (entry is not None and entry.is_folder):
+        raise InputError(f"Cannot write {address}: it is a folder. Add a file name.")
+    if entry is not None:
+        _refuse_inputs(address, inputs)
+    if is_remote(address):
+        if entry is None:
+            _check_bucket(address)
+        return
+    try:
+        _check_local(address)
+    except OSError as error:
+        fault = explain(address, error)
+        raise type(fault)(f"Cannot write {fault}") from None
+
+
+def write_atomically(address: str, data: bytes) -> None:
+    """Replace the file in one step. A device or a pipe cannot be replaced, so it is written to."""
+    _refuse_if_discarded()
+    try:
+        if is_remote(address):
+            s3.put(address, data)
+        elif (descriptor := _own_descriptor(address)) is not None:
+            _write_all(descriptor, data)
+        elif _is_special(address):
+            with _closing(os.open(local_path(address), os.O_WRONLY)) as descriptor:
+                _write_all(descriptor, data)
+        else:
+            _replace(_target(address), data)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise ReserveError(f"Cannot write {explain(address, error)}") from None
+
+
+def discard_pending() -> None:
+    """Remove unfinished files and let no later write through. For a process about to exit."""
+    _discarded.set()
+    # A rename that hangs on a network mount must not keep the process from exiting.
+    acquired = _naming.acquire(timeout=0.5)
+    for path in list(_pending):
+        with suppress(OSError):
+            path.unlink()
+    if acquired:
+        _naming.release()
+
+
+def _refuse_inputs(address: str, inputs: Iterable[str]) -> None:
+    if not is_remote(address) and _is_special(address):
+        return  # a terminal or /dev/null can be both input and output without loss
+    output = files.identity(address)
+    for name in inputs:
+        if files.identity("/dev/stdin" if name == "-" else name) == output:
+            which = "standard input" if name == "-" else f"the input {name}"
+            raise InputError(f"Cannot write {address}: it is {which}. Choose another name.")
+
+
+def _check_bucket(address: str) -> None:
+    bucket, _ = bucket_and_key(address)
+    try:
+        found = files.stat(S3_PREFIX + bucket)
+    except InputError:
+        return  # keys that are confined to one prefix may not ask about the whole bucket
+    if found is None:
+        raise InputError(f"Cannot write {address}: there is no bucket {bucket}. Check its name.")
+
+
+def _check_local(address: str) -> None:
+    if _own_descriptor(address) is not None:
+        Path(address).stat()
+        return
+    if _is_special(address):
+        if not os.access(local_path(address), os.W_OK):
+            raise OSError(errno.EACCES, "not writable")
+        return
+    target = _target(address)
+    if not target.parent.is_dir():
+        raise InputError(
+            f"Cannot write {address}: there is no folder {target.parent}. Create it first."
+        )
+    # Permission bits do not tell of read-only mounts, ACLs or quotas; a trial does.
+    with _unnamed_file(target.parent) as descriptor:
+        if descriptor is None:
+            with _temporary_name(target.parent) as temporary:
+                os.close(_create(temporary))
+    folder = target.parent.stat()
+    if folder.st_mode & stat.S_ISVTX and target.exists():
+        may_replace = (0, folder.st_uid, target.stat().st_uid)
+        if os.geteuid() not in may_replace:
+            raise OSError(errno.EPERM, "another user's file in a sticky folder")
+
+
+def _target(address: str) -> Path:
+    """Where the bytes end up: a symbolic link stays, and the file behind it is replaced."""
+    return Path(os.path.realpath(local_path(address)))
+
+
+def _own_descriptor(address: str) -> int | None:
+    """Opening /dev/stdout anew would lose the position of a `>>` file, and fails on a socket."""
+    match = _DESCRIPTOR.fullmatch(address)
+    return int(match[1]) if match else _STANDARD_STREAMS.get(address)
+
+
+def _is_special(address: str) -> bool:
+    with storage_errors(address):
+        path = Path(local_path(address))
+        return path.exists() and not path.is_file()
+
+
+def _replace(target: Path, data: bytes) -> None:
+    with _temporary_name(target.parent) as temporary:
+        if not _write_unnamed(temporary, target, data):
+            with _closing(_create(temporary)) as descriptor:
+                _fill(descriptor, target, data)
+        with _naming:
+            _refuse_if_discarded()
+            temporary.replace(target)
+    # The new file is in place, so a folder that cannot be synced is no reason to report failure.
+    with suppress(OSError), _closing(os.open(target.parent, os.O_RDONLY)) as folder:
+        os.fsync(folder)
+
+
+def _write_unnamed(temporary: Path, target: Path, data: bytes) -> bool:
+    """Name the file only once it is whole, so that a kill during the write leaves nothing."""
+    with _unnamed_file(target.parent) as descriptor:
+        if descriptor is None:
+            return False
+        _fill(descriptor, target, data)
+        with _naming:
+            _refuse_if_discarded()
+            try:
+                # With an absolute source the descriptor is ignored, but passing one makes Python
+                # call linkat(), which follows the /proc link where link() does not.
+                os.link(f"/proc/self/fd/{descriptor}", temporary, src_dir_fd=descriptor)
+            except OSError:
+                return False  # no /proc, or no hard links here
+    return True
+
+
+def _fill(descriptor: int, target: Path, data: bytes) -> None:
+    # Ownership and mode come first, so that private prices are never readable by others.
+    with suppress(FileNotFoundError):
+        old = target.stat()
+        if hasattr(os, "fchown"):
+            for user, group in ((-1, old.st_gid), (old.st_uid, -1)):
+                with suppress(OSError):  # only root may give a file away
+                    os.fchown(descriptor, user, group)
+            with suppress(OSError):  # FAT and some network mounts have no modes
+                os.fchmod(descriptor, stat.S_IMODE(old.st_mode))
+    _write_all(descriptor, data)
+    os.fsync(descriptor)
+
+
+def _write_all(descriptor: int, data: bytes) -> None:
+    rest = memoryview(data)
+    while rest:
+        rest = rest[os.write(descriptor, rest) :]
+
+
+def _create(temporary: Path) -> int:
+    flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
+    with _naming:
+        _refuse_if_discarded()
+        return os.open(temporary, flags, 0o666)
+
+
+def _refuse_if_discarded() -> None:
+    if _discarded.is_set():
+        raise ReserveError("Interrupted, so the output was not written.")
+
+
+@contextmanager
+def _unnamed_file(folder: Path) -> Iterator[int | None]:
+    """A file that no folder lists (Linux), or None where there is no such thing."""
+    try:
+        descriptor = os.open(folder, os.O_WRONLY | os.O_TMPFILE, 0o666)
+    except (AttributeError, OSError):
+        descriptor = None
+    if descriptor is None:
+        yield None
+    else:
+        with _closing(descriptor):
+            yield descriptor
+
+
+@contextmanager
+def _temporary_name(folder: Path) -> Iterator[Path]:
+    """A name of this writer's own, hidden so that a scan of the folder for logs passes over it."""
+    path = folder / f".reserve-{os.urandom(8).hex()}.tmp"
+    _pending.add(path)
+    try:
+        yield path
+    finally:
+        with suppress(OSError):
+            path.unlink()
+        _pending.discard(path)
+
+
+@contextmanager
+def _closing(descriptor: int) -> Iterator[int]:
+    try:
+        yield descriptor
+    finally:
+        os.close(descriptor)
