@@ -1,0 +1,209 @@
+"""What the HTML report says."""
+
+import html
+import os
+import re
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from reserve_cli.output.html.comparison import bars
+from reserve_cli.report import BuyerCurve
+from tests.output.html_samples import (
+    bare,
+    buyer_rows,
+    curve,
+    holdout,
+    lift,
+    render,
+    segment_rows,
+    solved,
+)
+
+
+def text_of(page):
+    page = re.sub(r"<(style|svg).*?</\1>|</?(b|bdi|code)>", "", page, flags=re.DOTALL)
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", page)).split())
+
+
+def verdict_of(page):
+    tone, words = re.search(r'class="verdict (\w+)">(.*?)</section>', page, re.DOTALL).groups()
+    return tone, text_of(words)
+
+
+def test_the_verdict_gives_the_forecast_and_not_the_in_sample_lift():
+    page = render(solved(warnings=["Skipped 16 rows."]))
+    assert verdict_of(page) == (
+        "good",
+        "These reserves are forecast to earn 13.1% more than no reserves (95% interval +10.4% to "
+        "+15.8%). They are forecast to earn 2.1% more than the previous reserves (95% interval "
+        "+0.40% to +3.8%). On this log they sell 91.0% of auctions and earn at least 98.9% of the "
+        "best possible revenue within the guardrails. Read the warning below.",
+    )
+    assert "+20.0% over no reserves on this log; not a forecast" in text_of(page)
+    assert "1 warning Skipped 16 rows." in text_of(page)
+
+
+@pytest.mark.parametrize(
+    ("held", "tone", "words"),
+    [
+        (None, "unsure", "There is no forecast"),
+        (holdout(None, None, None), "unsure", "a lift is undefined"),
+        (holdout(0.03, None, None), "unsure", "too few auctions for an interval"),
+        (holdout(0.03, -0.01, 0.07), "unsure", "does not show that they will gain"),
+        (holdout(0.0, 0.0, 0.0), "unsure", "earn the same as no reserves"),
+        (holdout(-0.03, -0.05, -0.01), "bad", "3.0% less than no reserves"),
+        (
+            {**holdout(0.1, 0.05, 0.15), "over_previous": lift(-0.02, -0.03, -0.01)},
+            "unsure",
+            "2.0% less than the previous reserves",
+        ),
+    ],
+)
+def test_a_weak_forecast_is_called_weak(held, tone, words):
+    found_tone, found = verdict_of(render(solved(holdout=held)))
+    assert found_tone == tone
+    assert words in found
+    assert "20.0%" not in found
+
+
+def test_every_section_has_its_figures():
+    text = text_of(render(solved(), [curve("dsp-000")]))
+    for words in [
+        "Greedy a simpler per-buyer method 17,250.00 +15.0%",
+        "Logged floors as in the log 14,700.00 -2.0%",
+        "Upper bound nothing within the guardrails earns more 18,200.00",
+        "Lazy reserves another auction rule 16,500.00",
+        "They cost 750.00 on this log, or 4.0% of the 18,750.00",
+        "revenue goes from 17,000.00 to 18,000.00 (+5.9%), and the fill rate from 93.0% to 91.0%",
+        "dsp-001 1.58333 was 1.25 2,500.00 +24.4% 1,250 -3.8% 4,501 13.9%",
+        "ad_unit=side 4,500.00 +20.0% 90.0% 2,500 98.9%",
+        "from bids.parquet",
+        "Buyers bid as they did",
+    ]:
+        assert words in text
+    assert "18,123" not in text  # the LP's value, which a reader would take for a bound
+    assert "/private" not in text
+
+
+def test_bars_are_gains_over_no_reserves_on_one_scale():
+    report = bare(revenue=130.0, baselines={"zero": 100.0, "lazy": 90.0}, upper_bound=140.0)
+    assert [(bar.label, bar.start, bar.width) for bar in bars(report, "solve")] == [
+        ("No reserves", 20, 0),
+        ("These reserves", 20, 60),
+        ("Upper bound", 20, 80),
+        ("Lazy reserves", 0, 20),
+    ]
+
+
+def test_without_a_bound_nothing_is_claimed_of_the_best():
+    text = text_of(render(solved(upper_bound=None, lp=None, rounding=None, segments=[])))
+    assert "bound" not in text
+    assert "best" not in text
+
+
+@pytest.mark.parametrize("command", ["solve", "evaluate"])
+def test_any_optional_key_may_be_missing(command):
+    full = solved()
+    fewer = [{k: v for k, v in full.items() if k != key} for key in full.keys() - bare().keys()]
+    for report in [bare(), *fewer]:
+        text = text_of(render(report, command=command, source={}))
+        assert "91.0% of auctions" in text
+        assert not re.search(r"\b(None|nan|inf)\b", text)
+
+
+def test_a_log_that_earns_nothing_has_no_lifts():
+    row = {**buyer_rows("a")[0], "reserve": None, "spend": 0.0, "baseline_spend": 0.0}
+    baseline = {**solved()["baseline"], **lift(None, None, None), "revenue": 0.0}
+    report = bare(revenue=0.0, lift=None, baselines={"zero": 0.0}, baseline=baseline)
+    text = text_of(render({**report, "per_buyer": [row]}, command="evaluate"))
+    assert "these reserves earn 0.00." in text
+    assert "These reserves 0.00 n/a" in text
+    assert "a by segment was 1.25 0.00" in text
+
+
+def test_evaluate_is_a_replay_under_the_rule_it_names():
+    report = bare(lift=-0.1, baselines={"zero": 20_000.0}, rule="lazy", per_buyer=buyer_rows("ab"))
+    page = render({**report, "buyers_without_reserve": ["b"]}, command="evaluate")
+    tone, words = verdict_of(page)
+    assert tone == "bad"
+    assert "under the lazy auction rule, these reserves earn 10.0% less than no reserves" in words
+    assert "default reserve was used for 1 buyer: b." in text_of(page)
+    assert "forecast" not in text_of(page).replace("not a forecast", "")
+
+
+def test_evaluate_leads_with_the_baseline_where_there_is_one():
+    page = render(bare(lift=0.2, baseline=solved()["baseline"]), command="evaluate")
+    assert "5.9% more than the baseline reserves (95% interval +5.0% to" in verdict_of(page)[1]
+
+
+def test_currencies_are_never_added():
+    parts = {"USD": solved(), "JPY": bare(revenue=7000.0, currency="JPY", warnings=["Thin log."])}
+    text = text_of(render(bare(revenue=None, currencies=parts)))
+    assert "Revenue, USD 18,000.00" in text
+    assert "Revenue, JPY 7,000.00" in text
+    assert "JPY: Thin log." in text
+    assert "25,000" not in text
+
+
+def test_a_chart_states_the_gain_at_the_chosen_reserve():
+    peaked = BuyerCurve("a", {}, 2.0, [0.0, 2.0, 4.0], [10.0, 13.0, 1.0], [0, 2, 4], [5, 1], 3)
+    flat = BuyerCurve("b", {}, 0.0, [0.0], [0.0], [], [], 0)
+    page = render(bare(), [peaked, replace(peaked, reserve=4.0), flat])
+    assert "a Reserve 2.00 gains 3.00 Not drawn: 3 bids above 4.00" in text_of(page)
+    assert "a Reserve 4.00 loses 9.00" in text_of(page)
+    assert "b No reserve" in text_of(page)
+    assert page.count("<svg") == 3
+    ids = re.findall(r' id="([^"]*)"', page)
+    assert len(ids) == len(set(ids))
+    assert set(re.findall(r'(?:url\(|href=")#(\w+)', page)) <= set(ids)
+
+
+def test_the_same_report_gives_the_same_page():
+    assert render(solved(), [curve("a")]) == render(solved(), [curve("a")])
+
+
+def test_ten_thousand_buyers_are_all_listed_in_under_3_mb():
+    names = [f"{i:036}" for i in range(10_000)]
+    report = solved(per_buyer=buyer_rows(names), segments=segment_rows(names[:1000]))
+    page = render(report, [curve(name) for name in names[:8]])
+    assert len(page.encode()) < 3e6
+    assert names[-1] in page
+    assert "Left out" not in page
+
+
+def test_a_longer_list_says_what_it_leaves_out():
+    page = render(solved(per_buyer=buyer_rows(map(str, range(100_000)))))
+    assert len(page.encode()) < 3e6
+    assert "the last 90,000 buyers of 100,000" in text_of(page)
+
+
+def test_long_names_in_many_currencies_stay_under_3_mb():
+    names = [f"{'&' * 500}{i}" for i in range(1000)]
+    part = solved(per_buyer=buyer_rows(names), segments=segment_rows(names), warnings=names[:9])
+    page = render(bare(revenue=None, currencies={f"C{i}": part for i in range(40)}))
+    assert len(page.encode()) < 3e6
+    assert "30 busiest of 40 currencies" in text_of(page)
+    assert "And 320 more" in text_of(page)
+
+
+def test_it_draws_in_silence_with_no_home_and_a_strange_matplotlibrc(tmp_path):
+    (tmp_path / "file").touch()
+    (tmp_path / "matplotlibrc").write_text("text.usetex: True\nnonsense: 1\n")
+    script = (
+        "import sys; from tests.output.html_samples import *;"
+        "page = render(bare(), [curve('広告'.join('$$'))]);"
+        "print(page.count('<svg'), 'matplotlib.pyplot' in sys.modules)"
+    )
+    env = {
+        "HOME": str(tmp_path / "file" / "home"),
+        "PATH": os.environ["PATH"],
+        "PYTHONPATH": str(Path(__file__).parents[2]),
+    }
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, env=env, capture_output=True, text=True
+    )
+    assert (done.stdout, done.stderr) == ("1 False\n", "")
