@@ -1,0 +1,158 @@
+"""What the floors file holds, and what it refuses. tests/prebid runs it in Prebid.js."""
+
+import json
+import re
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from reserve_cli.auction.table import ReserveTable
+from reserve_cli.errors import InputError
+from reserve_cli.output.export_prebid import export_prebid
+
+
+def model(table, currency="USD"):
+    (group,) = json.loads(export_prebid(table, currency)[0])["modelGroups"]
+    return group
+
+
+def warned(table, currency="USD"):
+    return "\n".join(export_prebid(table, currency)[1])
+
+
+def flat(reserves):
+    return ReserveTable({((), buyer): reserve for buyer, reserve in reserves.items()})
+
+
+def one_segment(**values):
+    return ReserveTable({(tuple(values.values()), "a"): 1.0}, tuple(values))
+
+
+def test_the_file_is_a_schema_2_data_object():
+    table = ReserveTable({(("USA",), "dspA"): 1.25, ((), "dspA"): 0.0}, ("Country",), 0.10009)
+    data, warnings = export_prebid(table, "eur")
+    floors = json.loads(data)
+    assert re.fullmatch("reserve-[0-9a-f]{12}", floors["modelGroups"][0].pop("modelVersion"))
+    assert floors == {
+        "floorsSchemaVersion": 2,
+        "currency": "EUR",
+        "modelGroups": [
+            {
+                "modelWeight": 100,
+                "schema": {"fields": ["bidder", "country"], "delimiter": "|"},
+                "values": {"dspa|*": 0.0, "dspa|usa": 1.25},
+                "default": 0.1,
+            }
+        ],
+    }
+    (warning,) = warnings
+    assert "additionalSchemaFields declares 'bidder', 'country'" in warning
+
+
+def test_the_version_follows_the_floors_and_not_their_order():
+    version = model(flat({"a": 1, "b": 2}))["modelVersion"]
+    assert version == model(flat({"b": 2, "a": 1}))["modelVersion"]
+    assert version != model(flat({"a": 1, "b": 3}))["modelVersion"]
+
+
+@given(st.integers(0, 10**13))
+def test_a_price_of_four_places_is_unchanged(steps):
+    assert model(flat({"a": steps / 1e4}))["values"]["a"] == steps / 1e4
+
+
+@given(st.floats(0, 1e9))
+def test_any_other_price_goes_down_by_under_a_step(reserve):
+    floor = model(flat({"a": reserve}))["values"]["a"]
+    assert reserve - 1.01e-4 < floor <= reserve
+    assert floor == round(floor, 4)
+
+
+def test_a_table_with_only_a_default_still_has_a_rule():
+    assert model(ReserveTable({}, ("size",), 0.5))["values"] == {"*|*": 0.5}
+
+
+@pytest.mark.parametrize(
+    ("columns", "fields"),
+    [
+        (("ad_unit", "Media Type"), ["adUnitCode", "mediaType"]),
+        (("device.geo.country", "device"), ["country", "deviceType"]),
+        (("device", "deviceType"), ["device", "deviceType"]),
+        (("ad_unit", "adunit"), ["adUnitCode", "adunit"]),
+        (("site",), ["site"]),
+    ],
+)
+def test_usual_columns_take_prebids_names(columns, fields):
+    assert model(ReserveTable({}, columns))["schema"]["fields"] == ["bidder", *fields]
+
+
+def test_a_delimiter_in_a_name_is_avoided():
+    assert model(one_segment(unit="x|y~z"))["values"] == {"a^x|y~z": 1.0}
+
+
+def test_an_empty_segment_value_is_kept_apart_from_all_segments():
+    table = ReserveTable({(("",), "a"): 1.0, ((), "a"): 2.0}, ("country",))
+    assert model(table)["values"] == {"a|(none)": 1.0, "a|*": 2.0}
+    assert "cannot match an empty 'country'" in warned(table)
+
+
+def test_a_lone_currency_column_becomes_the_files_currency():
+    data, _ = export_prebid(one_segment(cur="EUR"), None)
+    assert json.loads(data)["currency"] == "EUR"
+    assert json.loads(data)["modelGroups"][0]["values"] == {"a": 1.0}
+
+
+def test_of_several_currencies_one_must_be_chosen():
+    rows = {(("top", "EUR"), "a"): 1.0, (("top", "JPY"), "a"): 150.0}
+    table = ReserveTable(rows, ("ad_unit", "Currency"))
+    for currency in (None, "USD"):
+        with pytest.raises(InputError, match=r"'EUR', 'JPY'.*--currency"):
+            export_prebid(table, currency)
+    assert model(table, "jpy")["values"] == {"a|top": 150.0}
+    assert "'EUR' are left out" in warned(table, "jpy")
+
+
+def test_no_currency_means_dollars_with_a_warning():
+    data, warnings = export_prebid(flat({"a": 1}), None)
+    assert json.loads(data)["currency"] == "USD"
+    assert "USD is assumed" in warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("table", "currency", "message"),
+    [
+        (flat({"dsp": 1, "DSP": 2}), "USD", "cannot tell the buyer 'DSP' from 'dsp'"),
+        (ReserveTable({(("x",), "a"): 1, (("X",), "b"): 1}, ("u",)), "USD", "u value 'X' from"),
+        (flat({"*": 1}), "USD", "wildcard"),
+        (flat({"a**\x1b": 1}), "USD", r"'a\*\*\\x1b' for a wildcard"),
+        (one_segment(unit="*"), "USD", "wildcard"),
+        (flat({"|~^;#!@": 1}), "USD", "delimiter"),
+        (one_segment(bidder="x"), "USD", "column 'bidder' clashes"),
+        (flat({"a": 1}), "$", "three-letter"),
+    ],
+)
+def test_what_prebid_would_misread_is_refused(table, currency, message):
+    with pytest.raises(InputError, match=message):
+        export_prebid(table, currency)
+
+
+SIX_FIELDS = ReserveTable({}, ("size", "domain", "bundle", "channel", "country"))
+DASHED = ReserveTable({(("b-c",), "a"): 1, (("c",), "a-b"): 2}, ("adUnitCode",))
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (flat({"a": 0.00059}), "over 1% off 1 of"),
+        (flat({"a": 1_250_000}), "maxBid"),
+        (flat({f"buyer-{i:06}": 1.2345 for i in range(10_000)}), "at most 200 KB"),
+        (SIX_FIELDS, "6 fields"),
+        (one_segment(site="x"), "Prebid Server has no field 'site'"),
+        (one_segment(country="DE"), "three-letter codes"),
+        (one_segment(device="mobile"), "desktop, phone or tablet"),
+        (DASHED, "can confuse"),
+    ],
+)
+def test_what_may_not_work_as_meant_is_warned_of(table, message):
+    assert message in warned(table)
+    assert message not in warned(one_segment(country="DEU", device="phone"))

@@ -1,0 +1,135 @@
+"""The exported floors, fetched and enforced by the real Prebid.js."""
+
+import json
+import math
+import random
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from reserve_cli.auction.table import ReserveTable
+from reserve_cli.output.export_prebid import export_prebid
+
+HERE = Path(__file__).parent
+SETUP = (HERE / "setup.js").read_text()
+
+needs_prebid = pytest.mark.skipif(
+    not (shutil.which("node") and (HERE / "node_modules" / "prebid.js").is_dir()),
+    reason="needs Node, and `npm ci` in tests/prebid",
+)
+
+
+def run(table, auctions, currency="USD", setup=SETUP):
+    """For each auction, Prebid's outcome of each bid."""
+    floors, _ = export_prebid(table, currency)
+    page = {"floors": floors.decode(), "setup": setup, "auctions": auctions}
+    done = subprocess.run(
+        ["node", HERE / "auctions.mjs"],
+        input=json.dumps([page]),
+        capture_output=True,
+        text=True,
+        timeout=120,
+    )
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)[0]
+
+
+def assert_same_as_replay(table, buyers, segments, currency="USD"):
+    """Bid at, and one step either side of, every buyer's reserve in every segment."""
+    auctions, expected = [], []
+    for segment, context in segments.items():
+        bids, outcomes = [], []
+        for buyer in buyers:
+            reserve = table.lookup(buyer, segment)
+            for step in (-1e-4, 0, 1e-4):
+                if (cpm := round(reserve + step, 4)) > 0:
+                    bids.append((buyer, cpm))
+                    outcomes.append((cpm >= reserve, reserve))
+        auctions.append({**context, "bids": bids})
+        expected.append(outcomes)
+    found = run(table, auctions, currency)
+    assert [[(bid["accepted"], bid["floor"]) for bid in bids] for bids in found] == expected
+    assert {accepted for outcomes in expected for accepted, _ in outcomes} == {True, False}
+
+
+@needs_prebid
+def test_per_buyer_floors_zero_floors_and_the_default():
+    reserves = {"dspA": 0.29, "b": 1.1, "free": 0.0, "007": 4.35, "7": 0.0001, "big": 4765.4321}
+    table = ReserveTable({((), buyer): r for buyer, r in reserves.items()}, default=0.57)
+    assert_same_as_replay(table, [*reserves, "unseen"], {(): {}}, "EUR")
+
+
+@needs_prebid
+def test_segments_fall_back_to_the_buyer_then_the_default():
+    rng = random.Random(1)
+    buyers = ["a", "B", "c", "d", "e"]
+    segments = [(unit, country) for unit in ("Top", "/1/side") for country in ("USA", "DEU")]
+    rows = {
+        (segment, buyer): rng.choice([0, rng.randrange(50_000), rng.randrange(500) * 100]) / 1e4
+        for segment in [(), *segments]
+        for buyer in buyers
+        if rng.random() < 0.7
+    }
+    table = ReserveTable(rows, ("ad_unit", "country"), 0.1)
+    segments += [("Top", "FRA"), ("new", "USA")]
+    contexts = {s: {"adUnitCode": s[0], "country": s[1]} for s in segments}
+    assert_same_as_replay(table, [*buyers, "unseen"], contexts)
+
+
+@needs_prebid
+def test_native_fields_need_no_set_up_of_their_own():
+    banner = ("banner", "728x90", "publisher.example")
+    video = ("video", "640x480", "publisher.example")
+    rows = {(banner, "a"): 1.0, (video, "a"): 7.0, ((), "a"): 2.0}
+    table = ReserveTable(rows, ("media_type", "Ad Size", "Domain"))
+    contexts = {
+        banner: {"size": [728, 90]},
+        video: {"size": [640, 480], "mediaType": "video"},
+        ("banner", "1x1", "publisher.example"): {"size": [1, 1]},
+    }
+    assert_same_as_replay(table, ["a", "unseen"], contexts)
+
+
+@needs_prebid
+def test_awkward_names_keep_their_own_floors():
+    buyers = ["a|b", "a~b", "a*b", "ΟΔΟΣ", "İx", "広告", "</script>", 'q"\\', "=1+1"]
+    rows = {((), buyer): 1.0 + i for i, buyer in enumerate(buyers)}
+    rows |= {(("x|*",), buyer): 20.0 + i for i, buyer in enumerate(buyers)}
+    contexts = {(unit,): {"adUnitCode": unit} for unit in ("x|*", "x")}
+    assert_same_as_replay(ReserveTable(rows, ("adUnitCode",), 0.5), buyers, contexts)
+
+
+@needs_prebid
+def test_a_bid_that_cleared_still_clears_whatever_its_places():
+    rng = random.Random(2)
+    reserves = [10 ** rng.uniform(-5, 10) for _ in range(60)]
+    reserves += [0.1 + 0.2, math.nextafter(0.29, 0), math.nextafter(0.29, 1), 0.99999, 1e18]
+    table = ReserveTable({((), f"b{i}"): reserve for i, reserve in enumerate(reserves)})
+    bids = [(buyer, reserve) for (_, buyer), reserve in table.rows.items()]
+    (outcomes,) = run(table, [{"bids": bids}], setup=SETUP + "pbjs.setConfig({maxBid: 1e19});")
+    for reserve, outcome in zip(reserves, outcomes, strict=True):
+        assert outcome["accepted"]
+        assert min(reserve, 1e9) - 1.001e-4 < outcome["floor"] <= reserve
+
+
+@needs_prebid
+def test_without_the_bidder_field_prebid_ignores_the_file_as_we_warn():
+    table = ReserveTable({((), "a"): 5.0}, default=5.0)
+    setup = SETUP.replace("bidder:", "other:")
+    assert run(table, [{"bids": [("a", 1)]}], setup=setup) == [[{"accepted": True, "floor": 0}]]
+
+
+@needs_prebid
+def test_prebid_confuses_dotted_names_as_we_warn():
+    table = ReserveTable({((), "a.eu"): 5.0, ((), "a"): 5.0})
+    auctions = [{"bids": [("a.eu", 1), ("a", 1)]}]
+    setup = SETUP + "pbjs.setConfig({bidderSequence: 'fixed'});"
+    (outcomes,) = run(table, auctions, setup=setup)
+    assert [bid["accepted"] for bid in outcomes] == [False, True]
+    assert any("confuse" in warning for warning in export_prebid(table, "USD")[1])
+
+
+def test_the_docs_show_the_set_up_that_is_tested():
+    assert SETUP in (HERE.parents[1] / "docs" / "export.md").read_text(encoding="utf-8")
