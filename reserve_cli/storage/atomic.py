@@ -11,7 +11,7 @@ from pathlib import Path
 
 from reserve_cli.errors import InputError, ReserveError
 from reserve_cli.storage import files, s3
-from reserve_cli.storage.address import S3_PREFIX, bucket_and_key, is_remote, local_path
+from reserve_cli.storage.address import is_remote, local_path
 from reserve_cli.storage.faults import explain, storage_errors
 
 _DESCRIPTOR = re.compile(r"/(?:dev|proc/self)/fd/(\d+)")
@@ -31,9 +31,7 @@ def check_output(address: str, inputs: Iterable[str] = ()) -> None:
     if entry is not None:
         _refuse_inputs(address, inputs)
     if is_remote(address):
-        if entry is None:
-            _check_bucket(address)
-        return
+        return  # `stat` has reached the bucket, and only a write can test for more
     try:
         _check_local(address)
     except OSError as error:
@@ -80,16 +78,6 @@ def _refuse_inputs(address: str, inputs: Iterable[str]) -> None:
         if files.identity("/dev/stdin" if name == "-" else name) == output:
             which = "standard input" if name == "-" else f"the input {name}"
             raise InputError(f"Cannot write {address}: it is {which}. Choose another name.")
-
-
-def _check_bucket(address: str) -> None:
-    bucket, _ = bucket_and_key(address)
-    try:
-        found = files.stat(S3_PREFIX + bucket)
-    except InputError:
-        return  # keys that are confined to one prefix may not ask about the whole bucket
-    if found is None:
-        raise InputError(f"Cannot write {address}: there is no bucket {bucket}. Check its name.")
 
 
 def _check_local(address: str) -> None:

@@ -26,7 +26,10 @@ __all__ = [
 
 
 def stat(address: str) -> Entry | None:
-    """The file or folder at the address, following links, or None if there is none."""
+    """The file or folder at the address, following links, or None if there is none.
+
+    A missing S3 bucket is an InputError.
+    """
     with storage_errors(address):
         if is_remote(address):
             return s3.stat(address)

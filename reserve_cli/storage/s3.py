@@ -27,9 +27,12 @@ _clients: dict[object, Any] = {}
 
 
 def stat(address: str) -> Entry | None:
-    """The object, or the prefix as a folder, or None."""
+    """The object, or the prefix as a folder, or None. A missing bucket is an error."""
     info = _client().get_file_info(_path(address))
-    return None if info.type.name == "NotFound" else _entry(info)
+    if info.type.name != "NotFound":
+        return _entry(info)
+    _check_bucket(address)
+    return None
 
 
 def walk(folder: str) -> list[Entry]:
@@ -44,12 +47,20 @@ def expand(pattern: str) -> set[Entry]:
     if fixed == len(parts):
         entry = stat(pattern)
         return set() if entry is None else {entry}
-    return set(_matching_below("/".join(parts[:fixed]), parts[fixed:]))
+    found = set(_matching_below("/".join(parts[:fixed]), parts[fixed:]))
+    if not found:
+        _check_bucket(pattern)
+    return found
 
 
 def open_binary(address: str) -> BinaryIO:
     """The object as a stream that fetches only the ranges read."""
-    return io.BufferedReader(_ObjectReader(_client().open_input_file(_path(address))), _READ_BUFFER)
+    try:
+        file = _client().open_input_file(_path(address))
+    except FileNotFoundError:
+        _check_bucket(address)
+        raise
+    return io.BufferedReader(_ObjectReader(file), _READ_BUFFER)
 
 
 def put(address: str, data: bytes) -> None:
@@ -61,11 +72,10 @@ def put(address: str, data: bytes) -> None:
 def explain(address: str, error: OSError) -> ReserveError:
     """The error in our own words, since a server's reply may quote the keys that it was sent."""
     text = str(error)
-    bucket, _ = bucket_and_key(address)
     if region := re.search(r"bucket is located in '([\w-]+)'", text):
         return InputError(f"{address}: the bucket is in another region. Set AWS_REGION={region[1]}")
     if "NO_SUCH_BUCKET" in text:
-        return InputError(f"{address}: there is no bucket {bucket}. Check its name.")
+        return _no_bucket(address)
     if error.errno == errno.ENOENT or re.search("NO_SUCH_KEY|RESOURCE_NOT_FOUND", text):
         return InputError(f"{address}: no such object. Check the bucket and the key.")
     if re.search("ACCESS_DENIED|ACCESS_KEY|SIGNATURE|status 40[13]|(Expired|Invalid)Token", text):
@@ -139,6 +149,21 @@ def _path(address: str) -> str:
     if not key.isascii() and re.search("[\ud800-\udfff]", key):
         raise InputError(f"{address}: an S3 key must be UTF-8. Check the name and the locale.")
     return f"{bucket}/{key}" if key else bucket
+
+
+def _check_bucket(address: str) -> None:
+    """S3 answers alike for a missing object and a missing bucket, so ask which it was."""
+    try:
+        info = _client().get_file_info(bucket_and_key(address)[0])
+    except OSError:
+        return  # keys that are confined to one prefix may not ask about the whole bucket
+    if info.type.name == "NotFound":
+        raise _no_bucket(address)
+
+
+def _no_bucket(address: str) -> InputError:
+    bucket, _ = bucket_and_key(address)
+    return InputError(f"{address}: there is no bucket {bucket}. Check its name.")
 
 
 def _entry(info: Any) -> Entry:

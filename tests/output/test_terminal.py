@@ -1,0 +1,236 @@
+import io
+import json
+import re
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from reserve_cli.auction.table import ReserveTable
+from reserve_cli.output import terminal
+from reserve_cli.output.progress import progress_display
+from tests.output import example_reports as examples
+
+NAMES = ["x[/red]", "dsp[eu]", "id:100:7", "a\x1b[2Jb\nc"]
+
+
+class Screen(io.StringIO):
+    def isatty(self):
+        return True
+
+
+@pytest.fixture
+def printed(monkeypatch):
+    """Call a function and return what it sent to a stream: a pipe, or a terminal of some width."""
+
+    def printed(function, *args, stream="stdout", columns=None):
+        monkeypatch.setenv("TERM", "xterm")
+        monkeypatch.setenv("COLUMNS", str(columns or 20))
+        monkeypatch.delenv("NO_COLOR", raising=False)
+        sink = Screen() if columns else io.StringIO()
+        with monkeypatch.context() as patch:
+            patch.setattr(sys, stream, sink)
+            function(*args)
+        return sink.getvalue()
+
+    return printed
+
+
+def lines(text):
+    return [" ".join(line.split()) for line in re.sub(r"\x1b\[[\d;]*m", "", text).splitlines()]
+
+
+def solved(printed, report, columns=None, **settings):
+    result = examples.result(report, **settings)
+    return lines(printed(terminal.show_solve, result, "r.json", columns=columns))
+
+
+def test_the_solve_summary_gives_each_figure_with_its_meaning(printed):
+    shown = solved(printed, examples.full_solve_report())
+    for line in [
+        "Read 1,900 bids from 2 buyers in 1,000 auctions",
+        "Columns auction: id + impid, buyer: seat, bid: price",
+        "Revenue 1,800.00 USD",
+        "Lift +20.0% over no reserves (fitted to this log, so not a forecast)",
+        "Fill rate 91.0% of auctions sold",
+        "Quality at least 98.7% of the best possible within the guardrails "
+        "(upper bound 1,821.90 USD)",
+        "Change +200.00 USD (+12.5%) against the previous reserves, which fill 95.0%",
+        "Guardrails cost 75.00 USD, 4.0% of the 1,875.00 USD earned without them",
+        "LP solver GLOP, which reached the optimum",
+        "Lift +3.1% over no reserves (95% interval +0.40% to +5.8%)",
+        "Change +1.2% over the previous reserves (95% interval -2.0% to +4.4%)",
+        "Tested on the latest 200 auctions, kept out of a separate fit",
+        "The floors in the log 1,575.00 +5.0%",
+        "Lazy reserves (a different auction rule) 1,665.00 +11.0%",
+        "dsp-1 1.25 1.00 950 600 1,200.00 66.7%",
+        "country=(empty) 500 800.00 +20.0% 90.0%",
+        "Wrote 2 reserves to r.json",
+    ]:
+        assert line in shown
+    text = "\n".join(shown)
+    assert text.count("bound") == 1
+    assert "skipped" not in text
+
+
+def test_a_missing_forecast_or_certificate_is_said(printed):
+    report = examples.solve_report(holdout=None, upper_bound=None, lp=None, rounding=None)
+    assert "None too few auctions" in solved(printed, report, holdout=0.2)
+    shown = solved(printed, report, holdout=0)
+    assert "None --holdout 0 turns it off" in shown
+    assert "Quality not certified; --method lp proves how near the best it is" in shown
+
+
+def test_a_log_that_earns_nothing_without_reserves_has_no_lift(printed):
+    report = examples.solve_report(lift=None, baselines={"zero": 0.0})
+    report["holdout"].update(lift=None, lift_low=None, lift_high=None)
+    shown = solved(printed, report)
+    assert "Lift n/a: this log earns nothing without reserves" in shown
+    assert "These reserves 1,800.00 n/a" in shown
+
+
+def test_each_currency_has_its_own_block_and_reserves(printed):
+    table = ReserveTable({(("EUR",), "dsp-1"): 1.5, (("JPY",), "dsp-1"): 210.0}, ("cur",))
+    shown = solved(printed, examples.currencies_report(), table=table)
+    assert [line for line in shown if line.startswith(("==", "Revenue", "dsp-1"))] == [
+        "== EUR: 1,900 bids from 2 buyers in 1,000 auctions ==",
+        "Revenue 1,800.00 EUR",
+        "dsp-1 1.50 950 600 1,800.00 100.0%",
+        "== JPY: 1,900 bids from 2 buyers in 1,000 auctions ==",
+        "Revenue 250,000.00 JPY",
+        "dsp-1 210.00 950 600 250,000.00 100.0%",
+    ]
+
+
+def test_the_summary_stays_short_with_many_buyers(printed):
+    report = examples.solve_report(per_buyer=[examples.buyer_row(f"b{i}") for i in range(5000)])
+    shown = solved(printed, report)
+    assert "Buyers by spend (top 10 of 5,000)" in shown
+    assert len(shown) < 45
+
+
+def test_an_evaluation_shows_the_paired_difference_and_who_moved(printed):
+    report = examples.replay_report(
+        **examples.comparison(), rule="lazy", buyers_without_reserve=list("abcdefg")
+    )
+    shown = lines(printed(terminal.show_evaluation, report, "r.json", examples.SOURCE))
+    for line in [
+        "Reserves r.json, replayed under the lazy second-price rule",
+        "Welfare 2,950.50, the sum of the winners' bids",
+        "No reserve 7 buyers fell back on the default: a, b, c, d, e and 2 more",
+        "Revenue +200.00 (95% interval +120.00 to +280.00)",
+        "dsp-1 1.00 1.25 -50 +250.00",
+    ]:
+        assert line in shown
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "verdict"),
+    [
+        (1.0, 5.0, "these reserves earn more"),
+        (-5.0, -1.0, "these reserves earn less"),
+        (-1.0, 5.0, "no clear difference: the interval holds zero"),
+        (0.0, 0.0, "no difference"),
+        (None, None, "too few auctions to tell"),
+    ],
+)
+def test_the_verdict_follows_the_interval(printed, low, high, verdict):
+    report = examples.replay_report(**examples.comparison(difference_low=low, difference_high=high))
+    assert f"Verdict {verdict}" in lines(printed(terminal.show_evaluation, report, "r.json", {}))
+
+
+def test_an_inspection_accounts_for_the_rows(printed):
+    shown = lines(printed(terminal.show_inspection, examples.inspection()))
+    for line in [
+        "bids.csv.gz CSV, gzip, UTF-16, semicolons 2,000",
+        "Passed over: _SUCCESS",
+        "Filtered 20 rows left out by --where",
+        "Dropped 16 rows: no buyer",
+        "bids.csv.gz line 7: 'NA'",
+        "Bids an auction 1 to 2, median 2, mean 1.9",
+        "not named 0.01 1.40 1.85 19.50",
+        "dsp-1 950 640 2.10 19.50",
+    ]:
+        assert line in shown
+
+
+@pytest.mark.parametrize("columns", [None, 100])
+def test_names_stay_text(printed, columns):
+    report = examples.solve_report(per_buyer=[examples.buyer_row(name) for name in NAMES])
+    rows = [line.split()[0] for line in solved(printed, report, columns) if "1,200.00" in line]
+    assert rows == [*NAMES[:3], r"a\x1b[2Jb\nc"]
+
+
+def test_plain_output_has_no_escapes_and_cuts_nothing(printed):
+    report = examples.solve_report(per_buyer=[examples.buyer_row("b" * 300)])
+    text = printed(terminal.show_solve, examples.result(report), "r.json")
+    assert "b" * 300 + "     1.25" in text
+    assert "\x1b" not in text
+
+
+@pytest.mark.parametrize("columns", [20, 45, 80])
+def test_a_narrow_terminal_cuts_no_number(printed, columns):
+    report = examples.solve_report(per_buyer=[examples.buyer_row("b" * 90, spend=123456789.12)])
+    text = "\n".join(solved(printed, report, columns))
+    assert "1.25 950 600 123,456,789.12" in text
+    assert "\u2026" not in text
+
+
+def test_an_ascii_stream_gets_escapes(monkeypatch):
+    stream = io.TextIOWrapper(io.BytesIO(), encoding="ascii")
+    monkeypatch.setattr(sys, "stdout", stream)
+    terminal.show_solve(examples.result(), "café.json")
+    assert stream.buffer.getvalue().endswith(b" to caf\\xe9.json\n")
+
+
+def test_json_is_strict_and_ascii(printed):
+    text = printed(terminal.show_json, {"buyer": "café\x9b", "lift": float("nan")}, columns=80)
+    assert text.isascii()
+    assert json.loads(text) == {"buyer": "café\x9b", "lift": None}
+
+
+def test_a_name_cannot_forge_a_message(printed):
+    text = printed(terminal.warn, "odd buyer x\nError: \x1b[31m", stream="stderr")
+    assert text == "Warning: odd buyer x\n  Error: \\x1b[31m\n"
+
+
+@pytest.mark.parametrize("kind", [io.StringIO, Screen])
+def test_a_closed_pipe_reaches_the_caller(monkeypatch, kind):
+    class Closed(kind):
+        def flush(self):
+            raise BrokenPipeError
+
+    monkeypatch.setattr(sys, "stdout", Closed())
+    with pytest.raises(BrokenPipeError):
+        terminal.show_solve(examples.result(), "r.json")
+
+
+def run_steps(quiet):
+    with progress_display(quiet) as progress, ThreadPoolExecutor(4) as pool:
+        progress("Reading x[/red]", 0, 0)
+        list(pool.map(lambda done: progress("Solving", done, 500), range(501)))
+
+
+def test_progress_under_cron_is_a_line_a_step(printed):
+    assert printed(run_steps, False, stream="stderr") == "Reading x[/red]...\nSolving...\n"
+
+
+def test_quiet_progress_prints_nothing(printed):
+    assert printed(run_steps, True, stream="stderr", columns=80) == ""
+
+
+def test_the_bar_is_erased_and_never_hides_the_cursor(printed):
+    text = printed(run_steps, False, stream="stderr", columns=80)
+    assert "Reading x[/red]" in text
+    assert text.endswith("\x1b[2K")
+    assert "\x1b[?25l" not in text
+
+
+def test_plain_output_imports_no_heavy_library():
+    code = (
+        "import sys; from reserve_cli.output import progress, terminal\n"
+        f"terminal.show_evaluation({examples.replay_report()!r}, 'r.json', {{}})\n"
+        "print({'rich', 'numpy', 'polars'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).endswith("set()\n")
