@@ -11,7 +11,8 @@ MAX_NESTING = 32
 
 # A string is matched first, and kept, so that nothing inside it is taken for syntax.
 _STRING = r'"(?:[^"\\\n]|\\.)*+"?'
-_COMMENT = re.compile(rf"({_STRING})|//[^\n]*|/\*(?s:.*?)(?:\*/|\Z)|[\xa0\u200b\ufeff\x1a]")
+# Comments, a Markdown fence and the odd spaces that come with pasted text.
+_COMMENT = re.compile(rf"({_STRING})|(?://|```)[^\n]*|/\*(?s:.*?)(?:\*/|\Z)|[\xa0\u200b\ufeff\x1a]")
 _TRAILING_COMMA = re.compile(rf"({_STRING})|,(?=\s*+[\]}}])")
 
 

@@ -28,7 +28,7 @@ _ARCHIVES = {
     b"\x1f\x8b": "compressed with gzip. Unpack it first.",
     b"\x28\xb5\x2f\xfd": "compressed with zstd. Unpack it first.",
 }
-_JSON_START = re.compile(r"[\s\ufeff]*(\{|\[\s*[\[\]{]|//|/\*)")
+_JSON_START = re.compile(r"[\s\ufeff]*(\{|\[\s*[\[\]{]|//|/\*|```json)")
 
 
 def check_result_name(address: str) -> None:

@@ -35,6 +35,7 @@ def read(tmp_path):
     [
         PLAIN,
         ROWS,
+        f"```json\n{PLAIN}\n```\n",
         *(PLAIN.encode(codec) for codec in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")),
         '\r\n{" café ": " 1.25", "7\xa0": "2",\r\n}\r\n',
         '{"café": "1,25 €",\xa0"7": "$2.00"}',

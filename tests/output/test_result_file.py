@@ -89,10 +89,11 @@ def test_parquet_is_a_plain_table_for_other_tools(tmp_path):
 
 
 def test_numpy_numbers_and_nan_become_strict_json(tmp_path):
-    report = examples.solve_report(bids=np.int64(7), lift=float("nan"), upper_bound=np.inf)
+    report = examples.solve_report(bids=np.int64(7), lift=float("nan"), welfare=np.inf)
     text = written(tmp_path, examples.result(report)).read_text()
     saved = json.loads(text, parse_constant=pytest.fail)["report"]
-    assert (saved["bids"], saved["lift"], saved["upper_bound"]) == (7, None, None)
+    assert (saved["bids"], saved["lift"], saved["welfare"]) == (7, None, None)
+    assert json_form.decode(text).report == saved
 
 
 @pytest.mark.parametrize("name", ["r.json", "r.parquet"])
@@ -124,6 +125,14 @@ def test_damaged_parquet_is_an_input_error(tmp_path):
         path.write_bytes(damaged)
         with pytest.raises(InputError, match=r"r\.parquet: the Parquet file is cut short"):
             read_result(str(path))
+
+
+def test_a_flipped_bit_in_a_parquet_price_is_noticed():
+    table = ReserveTable({((), "a"): 0.1 + 0.2})
+    data = bytearray(parquet_form.encode(Result(table)))
+    data[data.index(np.float64(0.1 + 0.2).tobytes())] ^= 1
+    with pytest.raises(InputError, match="damaged"):
+        parquet_form.decode(bytes(data))
 
 
 def test_parquet_that_lost_its_metadata_is_not_misread():

@@ -1,10 +1,16 @@
-"""The result as Parquet: a row a reserve, and the rest as JSON in the file's metadata."""
+"""The result as Parquet: a row a reserve, and the rest as JSON in the file's metadata.
+
+pyarrow does the work because it keeps page checksums. Given one damaged byte, polars may return
+another price or abort the process.
+"""
 
 import io
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
-import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from reserve_cli.auction.table import ALL_SEGMENTS
 from reserve_cli.errors import InputError
@@ -16,37 +22,42 @@ from reserve_cli.report import Result
 METADATA_KEY = "reserve"
 MAX_ROWS = 20_000_000  # a few kilobytes of Parquet can claim billions
 
+_DAMAGED = "the Parquet file is cut short or damaged. Copy it again."
+
 
 def encode(result: Result) -> bytes:
     """An all-segments row has null in each segment column, which no segment value ever is."""
     table = result.reserves
     keys = sorted(table.rows)
     columns = {
-        name: pl.Series([segment[i] if segment else None for segment, _ in keys], dtype=pl.String)
+        name: pa.array([segment[i] if segment else None for segment, _ in keys], pa.string())
         for i, name in enumerate(_segment_columns(table.segment_by))
     }
-    columns["buyer"] = pl.Series([buyer for _, buyer in keys], dtype=pl.String)
-    columns["reserve"] = pl.Series([float(table.rows[key]) for key in keys], dtype=pl.Float64)
+    columns["buyer"] = pa.array([buyer for _, buyer in keys], pa.string())
+    columns["reserve"] = pa.array([float(table.rows[key]) for key in keys], pa.float64())
+    rows = pa.table(columns)
     header = header_of(result)
     del header["reserves"]
     buffer = io.BytesIO()
-    metadata = {METADATA_KEY: to_json(header, ascii_only=True)}
-    pl.DataFrame(columns).write_parquet(buffer, metadata=metadata)
+    with pq.ParquetWriter(buffer, rows.schema, write_page_checksum=True) as writer:
+        writer.write_table(rows)
+        writer.add_key_value_metadata({METADATA_KEY: to_json(header, ascii_only=True)})
     return buffer.getvalue()
 
 
 def decode(data: bytes) -> Result:
     """Format 1, or any table of just `buyer` and `reserve`."""
     try:
-        metadata = pl.read_parquet_metadata(io.BytesIO(data)).get(METADATA_KEY)
-        header = {} if metadata is None else from_json(metadata)
+        file = pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True)
+        metadata = (file.metadata.metadata or {}).get(METADATA_KEY.encode(), b"{}")
+        header = from_json(metadata.decode())
         if not isinstance(header, dict):
             raise InputError(f'its "{METADATA_KEY}" metadata is not an object. Solve again.')
         result = read_header(header)
         segment_by = result.reserves.segment_by
-        columns = _read_columns(data, [*_segment_columns(segment_by), "buyer", "reserve"])
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
-        raise InputError("the Parquet file is cut short or damaged. Copy it again.") from None
+        columns = _read_columns(file, [*_segment_columns(segment_by), "buyer", "reserve"])
+    except (pa.ArrowException, OSError, UnicodeError, OverflowError):
+        raise InputError(_DAMAGED) from None
     rows = checked_rows(_raw_rows(columns), segment_by)
     return replace(result, reserves=replace(result.reserves, rows=rows))
 
@@ -63,9 +74,8 @@ def _segment_columns(segment_by: tuple[str, ...]) -> list[str]:
     return names
 
 
-def _read_columns(data: bytes, wanted: list[str]) -> list[list[object]]:
-    scan = pl.scan_parquet(io.BytesIO(data))
-    found = scan.collect_schema().names()
+def _read_columns(file: Any, wanted: list[str]) -> list[list[object]]:
+    found = file.schema_arrow.names
     usual = [name.strip().lower() for name in found]
     # Any further column might be a segment, so passing over it could misprice a buyer.
     if sorted(usual) != sorted(name.lower() for name in wanted):
@@ -73,17 +83,19 @@ def _read_columns(data: bytes, wanted: list[str]) -> list[list[object]]:
             f"its columns are {', '.join(found[:20])}, where a reserve table has just "
             f"{', '.join(wanted)}. Give a file that `reserve solve` wrote, or just those columns."
         )
-    if scan.select(pl.len()).collect().item() > MAX_ROWS:
+    if file.metadata.num_rows > MAX_ROWS:
         raise InputError(f"it has over {MAX_ROWS:,} rows. Check that this is a reserve file.")
-    frame = scan.collect()
-    return [_values(frame.to_series(usual.index(name.lower()))) for name in wanted]
+    table = file.read(use_threads=False)
+    if table.num_rows != file.metadata.num_rows:
+        raise InputError(_DAMAGED)
+    return [_values(table.column(usual.index(name.lower()))) for name in wanted]
 
 
-def _values(column: pl.Series) -> list[object]:
+def _values(column: Any) -> list[object]:
     # Through text, so that a Float32 0.7 stays 0.7 and does not widen to 0.699999988.
-    if column.dtype == pl.Float32 or column.dtype.is_decimal():
-        column = column.cast(pl.String)
-    return column.to_list()
+    if pa.types.is_float32(column.type) or pa.types.is_decimal(column.type):
+        column = column.cast(pa.string())
+    return list(column.to_pylist())
 
 
 def _raw_rows(columns: list[list[object]]) -> Iterator[RawRow]:

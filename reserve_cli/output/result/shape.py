@@ -26,7 +26,7 @@ def mismatch(value: object, kind: Any) -> str | None:
     if kind is Any:
         return None
     outer, inner, nullable = _taken_apart(kind)
-    if value is None and nullable:
+    if value is None and (nullable or outer is float):  # a sum that overflowed is written as null
         return None
     if not _is_a(value, outer):
         return f" should be {_WORDS[outer]}, not {shown(value)}"
@@ -55,4 +55,6 @@ def _taken_apart(kind: Any) -> tuple[type, Any, bool]:
 def _is_a(value: object, kind: type) -> bool:
     if kind is float:
         return type(value) is int or (type(value) is float and math.isfinite(value))
+    if kind is int and type(value) is float:
+        return value.is_integer()
     return type(value) is kind
