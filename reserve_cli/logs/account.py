@@ -35,3 +35,4 @@ class Reading:
     currencies: list[str] = field(default_factory=list)  # of the rows kept
     currency_segment: int | None = None  # which --by column is the currency
     warnings: list[str] = field(default_factory=list)
+    weightless: int = 0  # rows left out for a weight of zero

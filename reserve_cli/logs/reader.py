@@ -1,85 +1,170 @@
-"""Read a log in three steps: plan the pieces, read each, and settle the account."""
+"""Read a log in three steps: plan its pieces, read each anywhere, and settle the account."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from itertools import islice
+from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
 
 from reserve_cli.auction.rows import Rows
-from reserve_cli.logs.account import FileNote, Reading
+from reserve_cli.logs import limits, spans
+from reserve_cli.logs.account import Reading
+from reserve_cli.logs.batch import Span
+from reserve_cli.logs.cleaning import auction_keys, clean
 from reserve_cli.logs.options import ReadOptions
+from reserve_cli.logs.settlement import account_for
+from reserve_cli.logs.sources import REMOTE_THREADS, find_sources
+from reserve_cli.logs.tally import Tally
+from reserve_cli.logs.wording import quoted
+from reserve_cli.storage.files import is_remote, storage_errors
+
+__all__ = [
+    "Piece",
+    "Plan",
+    "ReadOptions",
+    "Tally",
+    "locate_auction",
+    "plan_reading",
+    "read_piece",
+    "settle",
+]
+
+T = TypeVar("T")
+
+_LOOKAHEAD_BATCHES = 16
 
 
 @dataclass(frozen=True)
 class Piece:
-    source: Any
+    """A unit of work: part of a large file, or several small ones. Pickles unless `local_only`."""
+
+    spans: tuple[Span, ...]
     options: ReadOptions
+    scratch_dir: str | None = None
 
 
 @dataclass(frozen=True)
 class Plan:
     pieces: list[Piece]
-    paths: list[str]
-    files: list[str]
-    local_only: bool = False
+    paths: list[str]  # as given, made absolute; empty if a pipe or a frame is among them
+    files: list[str]  # every file to read, absolute
+    local_only: bool  # only this process can read the pieces
+    options: ReadOptions
+    passed_over: list[str] = field(default_factory=list)
 
 
-@dataclass(frozen=True)
-class Tally:
-    note: FileNote
-    no_bids: int
+def plan_reading(
+    sources: object, options: ReadOptions, scratch_dir: str | os.PathLike[str] | None = None
+) -> Plan:
+    """List the files and cut them into pieces. Only large files are opened.
 
-
-def plan_reading(sources: Any, options: ReadOptions, scratch_dir: str | Path | None = None) -> Plan:
-    if isinstance(sources, pl.DataFrame):
-        return Plan([Piece(sources, options)], [], [])
-    given = [sources] if isinstance(sources, str | Path) else sources
-    paths = [str(Path(path).absolute()) for path in given]
-    return Plan([Piece(path, options) for path in paths], paths, paths)
+    `sources` is a path, a polars frame or an Arrow table, or a sequence of them.
+    """
+    scratch = None if scratch_dir is None else os.fspath(scratch_dir)
+    found = find_sources(sources, scratch)
+    with ThreadPoolExecutor(REMOTE_THREADS) as pool:
+        remote = any(is_remote(source.address) for source in found.sources)
+        each = pool.map if remote else map
+        cut = list(each(spans.split, found.sources, [options] * len(found.sources)))
+    bundles = _bundles([span for parts in cut for span in parts])
+    return Plan(
+        [Piece(tuple(bundle), options, scratch) for bundle in bundles],
+        found.paths,
+        [source.address for source in found.sources if source.address],
+        any(s.held is not None or isinstance(s.frame, pl.LazyFrame) for s in found.sources),
+        options,
+        found.passed_over,
+    )
 
 
 def read_piece(piece: Piece) -> Iterator[tuple[Tally, Rows]]:
-    source, options = piece.source, piece.options
-    name = source if isinstance(source, str) else "the frame"
-    if isinstance(source, str):
-        source = pl.read_csv(source) if source.endswith(".csv") else pl.read_parquet(source)
-    bid = pl.col(options.bid_col or "bid").cast(pl.Float64)
-    for whole in source.iter_slices(1_000_000):
-        frame = whole.filter(bid > 0)
-        buyer = frame[options.buyer_col or "buyer_id"].cast(pl.String)
-        buyers = buyer.unique().sort()
-        keys = frame.select(options.auction_col or "auction_id").hash_rows()
-        segments, segment = [()], None
-        if options.by:
-            values = frame.select(pl.col(options.by).cast(pl.String))
-            segments = values.unique().sort(options.by).rows()
-            ranks = values.select(pl.struct(pl.all()).rank("dense") - 1)
-            segment = ranks.to_series().to_numpy().astype(np.int32)
-        weight, time, floor = (
-            frame[column].cast(kind).to_numpy() if column else None
-            for column, kind in (
-                (options.weight_col, pl.Float64),
-                (options.time_col, pl.Int64),
-                (options.floor_col, pl.Float64),
-            )
-        )
-        codes = buyer.cast(pl.Enum(buyers)).to_physical().to_numpy().astype(np.int32)
-        bids = frame.select(bid).to_series().to_numpy()
-        yield (
-            Tally(FileNote(name, "table", len(whole)), len(whole) - len(frame)),
-            Rows(
-                keys.to_numpy(), codes, bids, buyers.to_list(), segments, segment, weight, time, floor
-            ),
-        )
+    """The bids of a piece, in batches of bounded size. Safe to run on many threads at once."""
+    for span in _fetched(piece.spans):
+        look = _Lookahead(span, piece)
+        with spans.placed_errors(span, piece.options):
+            for batch in spans.batches(span, piece.options, piece.scratch_dir):
+                result = clean(batch, span, piece.options, look)
+                del batch  # or it would be held while the next is read
+                yield result
 
 
 def settle(plan: Plan, tallies: list[Tally]) -> Reading:
-    notes = [tally.note for tally in tallies]
-    return Reading(notes, {}, sum(n.rows for n in notes), sum(t.no_bids for t in tallies), 0)
+    """Judge the whole log. `tallies` are in the order of the pieces, then of their batches."""
+    names = [span.source.name for piece in plan.pieces for span in piece.spans]
+    return account_for(tallies, plan.options, names, plan.passed_over)
 
 
 def locate_auction(plan: Plan, key: int) -> str:
-    return f"the auction with key {key}"
+    """An auction's id and first row, for a message. This reads the log again."""
+    for piece in plan.pieces:
+        for span in piece.spans:
+            with spans.placed_errors(span, plan.options):
+                for batch in spans.batches(span, plan.options, piece.scratch_dir):
+                    rows = np.flatnonzero(auction_keys(batch)[0] == np.uint64(key % 2**64))
+                    if len(rows):
+                        row = int(rows[0])
+                        ids = [quoted(batch.columns[name][row]) for name in batch.layout.auction]
+                        place = spans.place_name(span, plan.options, int(batch.places[row]))
+                        return f"auction {' / '.join(ids)} ({place})" if ids else place
+    return "an auction that is no longer in the log"
+
+
+def _is_small(span: Span) -> bool:
+    return span.source.frame is None and span.source.size <= limits.SMALL_FILE_BYTES
+
+
+def _bundles(parts: list[Span]) -> Iterator[list[Span]]:
+    """Small files are gathered, but not so eagerly that a few cores would go idle."""
+    most = min(limits.BUNDLE_FILES, -(-len(parts) // 8))
+    bundle: list[Span] = []
+    size = 0
+    for span in parts:
+        full = len(bundle) >= most or size >= 2 * limits.SMALL_FILE_BYTES
+        if bundle and (full or not _is_small(span) or not _is_small(bundle[-1])):
+            yield bundle
+            bundle, size = [], 0
+        bundle.append(span)
+        size += span.source.size
+    if bundle:
+        yield bundle
+
+
+def _fetched(parts: tuple[Span, ...]) -> list[Span]:
+    """Download small remote files side by side, each with one request."""
+
+    def wanted(span: Span) -> bool:
+        return _is_small(span) and is_remote(span.source.address)
+
+    def fetch(span: Span) -> Span:
+        if not wanted(span):
+            return span
+        with storage_errors(span.source.name), span.source.open() as stream:
+            return Span(replace(span.source, held=stream.read()))
+
+    if not any(map(wanted, parts)):
+        return list(parts)
+    with ThreadPoolExecutor(REMOTE_THREADS) as pool:
+        return list(pool.map(fetch, parts))
+
+
+class _Lookahead:
+    """Searches a file from its start for what one batch cannot settle, such as its decimal mark."""
+
+    def __init__(self, span: Span, piece: Piece) -> None:
+        self._whole, self._piece = Span(span.source), piece
+        self._answers: dict[tuple[str, object], Any] = {}
+
+    def __call__(self, column: str, shows: Callable[[pl.Series], T | None], /) -> T | None:
+        if (column, shows) not in self._answers:
+            piece = self._piece
+            with spans.placed_errors(self._whole, piece.options):
+                batches = spans.batches(self._whole, piece.options, piece.scratch_dir)
+                parts = (batch.columns.get(column) for batch in islice(batches, _LOOKAHEAD_BATCHES))
+                answers = (shows(part) for part in parts if part is not None)
+                self._answers[column, shows] = next((a for a in answers if a is not None), None)
+        answer: T | None = self._answers[column, shows]
+        return answer

@@ -1,0 +1,169 @@
+"""From what the user named to a list of files: globs, folders, partitions, pipes and frames."""
+
+import io
+import os
+import re
+import sys
+from collections.abc import Hashable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import BinaryIO
+from urllib.parse import unquote
+
+import polars as pl
+
+from reserve_cli.errors import InputError
+from reserve_cli.logs.spool import Spool
+from reserve_cli.storage import files
+
+REMOTE_THREADS = 8
+
+# What writers, people and this program leave beside logs.
+_NOT_A_LOG = re.compile(
+    r"(\.(crc|md5|sha\d*|md|html?|pdf|png|jpe?g|ya?ml|ini|lock|done|bak|tmp|temp|part|inprogress"
+    r"|_copying_|metadata)|\$folder\$|~)$"
+    r"|^(~\$|(readme|licen[cs]e|thumbs\.db|(.*[-_.])?manifest)(\.\w+)?$|reserves\.(json|parquet)$)",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Source:
+    """One file, or a frame in memory."""
+
+    name: str  # as messages show it
+    address: str = ""  # absolute; empty for a pipe or a frame
+    size: int = 0
+    held: Spool | bytes | None = field(default=None, repr=False)  # read instead of the address
+    frame: pl.DataFrame | pl.LazyFrame | None = field(default=None, repr=False)
+
+    @property
+    def on_disk(self) -> bool:
+        return bool(self.address) and self.held is None and not files.is_remote(self.address)
+
+    @property
+    def partition(self) -> dict[str, str | None]:
+        """The hive keys among the folders on the file's path."""
+        folders = self.address.replace(os.sep, "/").split("/")[:-1]
+        pairs = (folder.partition("=") for folder in folders)
+        return {
+            unquote(key): None if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)
+            for key, equals, value in pairs
+            if key and equals
+        }
+
+    def open(self) -> BinaryIO:
+        if self.held is None:
+            return files.open_binary(self.address)
+        return io.BytesIO(self.held) if isinstance(self.held, bytes) else self.held.open()
+
+
+@dataclass
+class Found:
+    """The sources to read, in order, each once."""
+
+    sources: list[Source] = field(default_factory=list)
+    paths: list[str] = field(default_factory=list)  # as given, made absolute
+    passed_over: list[str] = field(default_factory=list)
+
+
+def find_sources(given: object, scratch_dir: str | None) -> Found:
+    """List everything that `given` names. Pipes are read to their end here."""
+    items = given if isinstance(given, Sequence) and not isinstance(given, str) else [given]
+    if not items:
+        raise InputError("No log was given. Name a file, a folder or a glob, or - for stdin.")
+    found = Found()
+    seen: set[Hashable] = set()
+    for index, item in enumerate(items):
+        if isinstance(item, str | os.PathLike):
+            _add_path(found, os.fsdecode(item), seen, scratch_dir)
+        else:
+            name = "the frame" if len(items) == 1 else f"frame {index + 1}"
+            found.sources.append(Source(name, frame=_as_frame(item)))
+    if not all(source.address for source in found.sources):
+        found.paths.clear()
+    return found
+
+
+def _add_path(found: Found, path: str, seen: set[Hashable], scratch_dir: str | None) -> None:
+    if not path or "\0" in path:
+        raise InputError(f"{path!r} is not a file name. Name a file, a folder or a glob.")
+    if path == "-" or _is_pipe(path):
+        if path not in seen:
+            seen.add(path)
+            name = "standard input" if path == "-" else path
+            spool = Spool(_pipe_chunks(path, name), name, scratch_dir)
+            found.sources.append(Source(name, size=spool.size, held=spool))
+        return
+    found.paths.append(files.absolute(path))
+    for entry, wanted in _entries(path):
+        identity = files.identity(entry.address)
+        if not wanted:
+            found.passed_over.append(entry.address)
+        elif identity not in seen:
+            seen.add(identity)
+            found.sources.append(Source(entry.address, files.absolute(entry.address), entry.size))
+
+
+def _entries(path: str) -> Iterator[tuple[files.Entry, bool]]:
+    """The files that a path stands for, each with whether it may be a log."""
+    # A file that exists is never a pattern, even when it is called bids[1].csv.
+    named = files.stat(path)
+    if named and not named.is_folder:
+        # A shell expands logs/* before we see it, so markers arrive by name too.
+        yield named, not re.search(r"(^|/)_SUCCESS$|\.crc$", named.address)
+        return
+    if named is None and not re.search(r"[*?\[]", path):
+        raise InputError(f"{path} does not exist. Check the name, or give a folder or a glob.")
+    matches = [named] if named else files.expand(path)
+    if not matches:
+        raise InputError(f"No file matches {path}. Check the pattern.")
+    # Folders that the user spelled out are meant, whatever they are called.
+    spelled = set(re.split(r"[/\\]", files.absolute(path)))
+    folders = [match for match in matches if match.is_folder]
+    with ThreadPoolExecutor(REMOTE_THREADS if files.is_remote(path) else 1) as pool:
+        walks = list(pool.map(files.walk, (folder.address for folder in folders)))
+    entries = {entry.address: entry for walk in (matches, *walks) for entry in walk}
+    for address in sorted(entries):
+        if not entries[address].is_folder:
+            yield entries[address], _may_be_log(entries[address], spelled)
+
+
+def _may_be_log(entry: files.Entry, spelled: set[str]) -> bool:
+    *folders, name = re.split(r"[/\\]", files.absolute(entry.address))
+    hidden = [part for part in (*folders, name) if part.startswith((".", "_")) and "=" not in part]
+    return entry.size > 0 and spelled.issuperset(hidden) and not _NOT_A_LOG.search(name)
+
+
+def _is_pipe(path: str) -> bool:
+    if files.is_remote(path):
+        return False
+    if path.startswith(("/dev/stdin", "/dev/fd/", "/proc/self/fd/")):
+        return True
+    with files.storage_errors(path):
+        return Path(path).is_fifo()
+
+
+def _pipe_chunks(path: str, name: str) -> Iterator[bytes]:
+    if path == "-" and (sys.stdin is None or sys.stdin.isatty()):
+        raise InputError("Nothing is piped to standard input. Pipe a log in, or name a file.")
+    with files.storage_errors(name):
+        if path == "-":
+            yield from iter(lambda: sys.stdin.buffer.read(1 << 20), b"")
+        else:
+            with Path(path).open("rb") as pipe:
+                yield from iter(lambda: pipe.read(1 << 20), b"")
+
+
+def _as_frame(item: object) -> pl.DataFrame | pl.LazyFrame:
+    if isinstance(item, pl.DataFrame | pl.LazyFrame):
+        return item
+    if not hasattr(item, "__arrow_c_stream__"):
+        raise InputError(
+            f"A log is a path, a polars frame or an Arrow table, not a {type(item).__name__}."
+        )
+    try:
+        return pl.DataFrame(item)
+    except (pl.exceptions.PolarsError, ValueError, TypeError) as error:
+        raise InputError(f"The table cannot be read: {error}") from None

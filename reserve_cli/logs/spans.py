@@ -1,0 +1,124 @@
+"""Cutting a source into spans, and reading a span with the reader for its format."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import polars as pl
+
+from reserve_cli.errors import InputError
+from reserve_cli.logs import columnar, limits
+from reserve_cli.logs.batch import Batch, RowError, Span
+from reserve_cli.logs.delimited import Delimited
+from reserve_cli.logs.formats import Content, Kind, identify
+from reserve_cli.logs.json_lines import JsonLines, looks_like_json
+from reserve_cli.logs.options import ReadOptions
+from reserve_cli.logs.sources import Source
+from reserve_cli.logs.spool import Spool
+from reserve_cli.logs.text import Text
+from reserve_cli.logs.wide import one_row_a_bid
+from reserve_cli.storage.files import storage_errors
+
+
+def split(source: Source, options: ReadOptions) -> list[Span]:
+    """Spans that can be read independently, and together cover the source."""
+    if isinstance(source.frame, pl.DataFrame):
+        frame, step = source.frame, limits.BATCH_ROWS
+        starts = range(0, max(1, len(frame)), step)
+        return [Span(replace(source, frame=frame.slice(start, step)), start) for start in starts]
+    if source.frame is None and source.size > limits.SMALL_FILE_BYTES:
+        with _opened(source) as content:
+            if content.kind is Kind.PARQUET and not content.compression:
+                return columnar.parquet_spans(source, content.stream) or [Span(source)]
+            if content.kind is Kind.TEXT and Text(content, options.encoding).splittable:
+                # Half a line's limit is kept spare, so that a span is mostly read as one block.
+                step = limits.BLOCK_BYTES - limits.BLOCK_BYTES // 32
+                count = min(-(-source.size // step), limits.SPANS_PER_FILE)
+                cuts = [source.size * index // count for index in range(count + 1)]
+                return [Span(source, start, stop) for start, stop in zip(cuts, cuts[1:])]  # noqa: B905, RUF007
+    return [Span(source)]
+
+
+def batches(span: Span, options: ReadOptions, scratch_dir: str | None) -> Iterator[Batch]:
+    """The rows of a span, one row a bid, with the hive keys in use as columns."""
+    partition = span.source.partition
+    for batch in _stored_batches(span, options, scratch_dir):
+        for name in batch.layout.used:
+            if name not in batch.columns:
+                value = pl.Series([partition[name]], dtype=pl.String)
+                batch.columns[name] = value.new_from_index(0, len(batch))
+        yield one_row_a_bid(batch, span) if options.wide else batch
+
+
+def place_name(span: Span, options: ReadOptions, place: int) -> str:
+    """A place in a span, such as `bids.csv line 40`. This may read the file up to the span."""
+    source = span.source
+    if source.frame is None:
+        with _opened(source) as content:
+            if content.kind is Kind.TEXT:
+                if span.start:
+                    text = Text(content, options.encoding)
+                    start = _record_start(text, _reader(text, span, options), span.start)
+                    chunks = content.chunks(limits.BLOCK_BYTES, 0, start)
+                    place += sum(chunk.count(b"\n") for chunk in chunks)
+                return f"{source.name} line {place}"
+    return f"{source.name} row {place}"
+
+
+@contextmanager
+def placed_errors(span: Span, options: ReadOptions) -> Iterator[None]:
+    """Give a fault in a span its file and its true line."""
+    try:
+        yield
+    except RowError as error:
+        try:
+            place = place_name(span, options, error.place)
+        except RowError:  # the fault is in the head of the file, which every span reads
+            place = f"{span.source.name} line {error.place}"
+        raise InputError(f"{place}: {error}") from None
+
+
+def _stored_batches(span: Span, options: ReadOptions, scratch_dir: str | None) -> Iterator[Batch]:
+    source = span.source
+    if source.frame is not None:
+        yield from columnar.frame_batches(source.frame, span, options)
+        return
+    with _opened(source) as content:
+        if content.kind is Kind.TEXT:
+            text = Text(content, options.encoding)
+            reader = _reader(text, span, options)
+            stop = None if span.stop is None else _record_start(text, reader, span.stop)
+            yield from reader.batches(_record_start(text, reader, span.start), stop)
+            return
+        form: tuple[str, ...] = (content.kind.value,)
+        stream = content.stream
+        if content.compression:  # these formats are read from their end
+            spool = Spool(content.chunks(limits.BLOCK_BYTES), source.name, scratch_dir)
+            span = Span(replace(source, held=spool, size=spool.size))
+            form, stream = (*form, content.compression), spool.open()
+        if content.kind is Kind.PARQUET:
+            yield from columnar.parquet_batches(span, stream, options, form)
+        else:
+            yield from columnar.arrow_batches(span, stream, content.kind, options, form)
+
+
+@contextmanager
+def _opened(source: Source) -> Iterator[Content]:
+    with storage_errors(source.name), source.open() as stream:
+        yield identify(stream, source.name)
+
+
+def _reader(text: Text, span: Span, options: ReadOptions) -> Delimited | JsonLines:
+    return (JsonLines if looks_like_json(text.head) else Delimited)(text, span, options)
+
+
+def _record_start(text: Text, reader: Delimited | JsonLines, position: int) -> int:
+    """The first record boundary after a byte. The spans on both sides work out the same one."""
+    if position == 0:
+        return 0
+    position = max(position, reader.header_bytes) - 1
+    window = next(text.content.chunks(2 * limits.LINE_BYTES, position), b"")
+    line = window.find(b"\n") + 1
+    if not line:  # the end of the file, or a line so long that the span before refuses it
+        return position + len(window)
+    return position + line + reader.record_start(window[line:])
