@@ -16,7 +16,7 @@ from reserve_cli.errors import InputError, ReserveError
 from reserve_cli.storage.address import S3_PREFIX, Entry, bucket_and_key, local_path
 
 _CONNECT_SECONDS = 3
-_STALL_SECONDS = 10  # without a byte moving; a long download is not cut short
+_STALL_SECONDS = 5  # without a byte moving; a long download is not cut short
 _ATTEMPTS = 3
 _READ_BUFFER = 1 << 20  # each read is a request, so small ones are gathered
 _SECRETS = ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN")
