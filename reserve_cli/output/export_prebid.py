@@ -13,6 +13,7 @@ from decimal import ROUND_DOWN, Context, Decimal
 
 from reserve_cli.auction.table import ALL_SEGMENTS, ReserveTable
 from reserve_cli.errors import InputError
+from reserve_cli.logs.names import CURRENCY, fold, usual
 from reserve_cli.output.wording import printable
 
 _WILDCARD = "*"
@@ -43,7 +44,6 @@ _VOCABULARY = {
     "country": (r"[a-z]{3}", "three-letter codes such as USA"),
     "deviceType": (r"desktop|phone|tablet", "desktop, phone or tablet"),
 }
-_CURRENCY_COLUMNS = ("currency", "cur", "currencycode", "bidcurrency")
 
 _Rule = tuple[str, ...]  # the buyer, then a value or the wildcard for each segment field
 
@@ -83,10 +83,6 @@ def export_prebid(table: ReserveTable, currency: str | None) -> tuple[bytes, lis
     return data, warnings
 
 
-def _plain(column: str) -> str:
-    return re.sub(r"[\W_]", "", column).lower()
-
-
 def _quoted(names: Iterable[str]) -> str:
     return ", ".join(f"'{printable(name)}'" for name in names)
 
@@ -96,8 +92,8 @@ def _in_one_currency(
 ) -> tuple[ReserveTable, str]:
     """A floors file has one currency, which is no field of its rules."""
     code = currency.strip().upper() if currency else None
-    at = next((i for i, c in enumerate(table.segment_by) if _plain(c) in _CURRENCY_COLUMNS), None)
-    if at is not None:
+    if named := usual(CURRENCY, table.segment_by):
+        at = table.segment_by.index(named[0])
         found = sorted({segment[at].upper() for segment, _ in table.rows if segment})
         if code is None and len(found) == 1:
             code = found[0]
@@ -129,7 +125,7 @@ def _fields(columns: tuple[str, ...]) -> list[str]:
     """Prebid's name for each column that it knows. Of two with one meaning, the first gets it."""
     fields = ["bidder"]
     for column in columns:
-        native = _NATIVE.get(_plain(column), column)
+        native = _NATIVE.get(fold(column), column)
         field = column if native in fields or native in columns else native
         if field in fields:
             raise InputError(

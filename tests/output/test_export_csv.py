@@ -1,0 +1,69 @@
+"""The CSV export: its layout, its safety in a spreadsheet, and that it reads back."""
+
+import csv
+import io
+
+import polars as pl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from reserve_cli.auction.table import ReserveTable
+from reserve_cli.errors import InputError
+from reserve_cli.logs.price_list import read_price_list
+from reserve_cli.output.export_csv import export_csv
+
+AWKWARD = ["*", "", " a ", "007", "7", "NA", "=1+1", "'=1", "a,b", 'a"b', "a;b", "a\r\nb", "1,234"]
+names = st.sampled_from([*AWKWARD, "price", "bidder", "\\x41", "広告", "\ufeff"]) | st.text(
+    max_size=6
+)
+prices = st.floats(0, 1e300) | st.sampled_from([1.234, 0.1 + 0.2, 1000.0])
+
+
+@st.composite
+def tables(draw):
+    column = names.filter(lambda name: name.strip() and name.lower() not in ("buyer", "reserve"))
+    columns = draw(st.lists(column, max_size=3, unique_by=str.casefold))
+    segments = st.just(()) | st.tuples(*[names] * len(columns))
+    rows = draw(st.dictionaries(st.tuples(segments, names), prices, max_size=8))
+    return ReserveTable(rows, tuple(columns), draw(st.just(0.0) | prices))
+
+
+def test_segments_come_first_then_all_segments_then_the_default():
+    rows = {((), "a"): 0.9, (("US", "top"), "b"): 0.1 + 0.2, (("DE", "top"), "a"): 0.0}
+    assert export_csv(ReserveTable(rows, ("country", "unit"), 0.1)) == (
+        b"country,unit,buyer,reserve\n"
+        b"DE,top,a,0.0\n"
+        b"US,top,b,0.30000000000000004\n"
+        b"*,*,a,0.9\n"
+        b"*,*,*,0.1\n"
+    )
+
+
+def test_a_zero_default_has_no_row():
+    assert export_csv(ReserveTable({((), "a"): 1.25})) == b"buyer,reserve\na,1.25\n"
+
+
+def test_no_cell_is_a_formula_or_steers_a_terminal():
+    hostile = ["=1+1", "+1", "-1", "@SUM(A1)", "\t=1", "\r=1", "\x1b[2J", '",=1+1,"']
+    table = ReserveTable({((name,), name): 1.0 for name in hostile}, ("=cmd",))
+    rows = list(csv.reader(io.StringIO(export_csv(table).decode())))
+    assert [len(row) for row in rows] == [3] * (1 + len(hostile))
+    assert all(cell.isprintable() and cell[0] not in "=+-@" for row in rows for cell in row)
+
+
+def test_other_alphabets_get_the_mark_that_excel_needs_and_still_load():
+    data = export_csv(ReserveTable({((), "広告, Inc"): 1e-9}))
+    assert data.startswith(b"\xef\xbb\xbf")
+    assert pl.read_csv(data).to_dicts() == [{"buyer": "広告, Inc", "reserve": 1e-9}]
+
+
+def test_a_segment_column_named_like_ours_is_refused():
+    with pytest.raises(InputError, match="'Reserve' clashes"):
+        export_csv(ReserveTable({}, ("Reserve",)))
+
+
+@settings(max_examples=300, deadline=None)
+@given(tables())
+def test_it_reads_back_as_the_same_reserves(table):
+    assert read_price_list(export_csv(table), "reserves.csv") == table
