@@ -13,7 +13,15 @@ from reserve_cli.auction.rows import Rows
 from reserve_cli.logs import limits, wide
 from reserve_cli.logs.batch import Batch, RowError, Span
 from reserve_cli.logs.cell_escape import MISSING
-from reserve_cli.logs.ids import CellError, Labels, column_keys, combined, joint_keys, labels
+from reserve_cli.logs.ids import (
+    CellError,
+    Labels,
+    column_keys,
+    combined,
+    joint_keys,
+    labels,
+    without_point_zero,
+)
 from reserve_cli.logs.numbers import AmbiguousError, Numbers, read_numbers, shown_mark
 from reserve_cli.logs.options import ReadOptions
 from reserve_cli.logs.tally import VALUES_SEEN, Tally
@@ -75,7 +83,8 @@ class _Cleaning:
         keys, gaps = auction_keys(self.batch)
         for name, missing in gaps:
             self._skip("no auction", missing, name)
-        buyers = self._labels(buyer_name)
+        with _cell_errors(self.batch, buyer_name):
+            buyers = labels(without_point_zero(self.batch.columns[buyer_name]))
         self._skip("no buyer", buyers.where(MISSING.__contains__), buyer_name)
         weights = self._weights(layout.weight) if layout.weight else None
         times = self._times(layout.time) if layout.time else None
@@ -90,8 +99,10 @@ class _Cleaning:
             floors = self._kept(floors)
             tally.floored = int(np.count_nonzero(floors))
             tally.under_floor = int(np.count_nonzero(bids < floors))
-        parts = [self._labels(name).keep(self.alive) for name in layout.by]
-        segment, segments = combined(parts) if parts else (None, [()])
+        segment = None
+        segments: list[tuple[str, ...]] = [()]
+        if layout.by:
+            segment, segments = combined([self._labels(by).keep(self.alive) for by in layout.by])
         return Rows(
             self._kept(keys),
             buyers.codes,
@@ -168,11 +179,11 @@ class _Cleaning:
                 tally.first_price = any(map(_FIRST_PRICE.fullmatch, kinds))
 
     def _numbers(self, name: str) -> Numbers:
-        column = self.batch.columns[name]
+        column, mark = self.batch.columns[name], self.options.decimal
+        if mark == "," and "JSON Lines" in self.batch.form and not column.str.contains(",").any():
+            mark = "."  # JSON's own numbers have a dot, whatever the other files have
         with _cell_errors(self.batch, name):
-            numbers = read_numbers(
-                column, self.options.decimal, lambda: self.look(name, shown_mark)
-            )
+            numbers = read_numbers(column, mark, lambda: self.look(name, shown_mark))
         # Where fields are parted by semicolons, a dot may well part thousands.
         if numbers.assumed is not None and "semicolons" in self.batch.form:
             if mark := self.look(name, shown_mark):

@@ -115,6 +115,7 @@ class Header:
         if not options.wide:
             buyer = buyer or self._only(usual(known.BUYER, free), "buyer")
             bid = bid or self._only(usual(known.BID, free), "bid")
+        free = [name for name in free if name not in self.arrays]  # a request's `cur` is a list
         # Prebid converts `cpm` into `currency`, and keeps the bid as sent beside them.
         original = named("originalCurrency", free) if fold(bid) == "originalcpm" else []
         layout = Layout(
@@ -180,7 +181,8 @@ class Header:
             )
 
     def _with_buyer_columns(self, layout: Layout) -> Layout:
-        rest = [name for name in self.own if name.strip() and name not in layout.used]
+        used = set(layout.used)
+        rest = [name for name in self.own if name.strip() and name not in used]
         others: tuple[Tiers, ...] = (known.WEIGHT, known.FLOOR, known.TIME)
         words = {word for tiers in others for word in tiers[0][0].split()}
         left_out = [name for name in rest if fold(name) in words]
@@ -215,7 +217,8 @@ class Header:
             )
 
     def _doubts(self, layout: Layout) -> list[str]:
-        unused = [name for name in self.names if name not in set(layout.used)]
+        used = set(layout.used)
+        unused = [name for name in self.names if name not in used]
         doubts = []
         if not layout.weight and (weights := usual(known.WEIGHT, unused)):
             doubts.append(

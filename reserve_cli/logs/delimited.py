@@ -10,12 +10,12 @@ import polars as pl
 from reserve_cli.arrays import Mask
 from reserve_cli.logs import limits, quoting
 from reserve_cli.logs.batch import Batch, RowError, Span, count_from, true_at
-from reserve_cli.logs.columns import Header, Layout, check_width, header_fit
+from reserve_cli.logs.columns import Header, Layout, header_fit
 from reserve_cli.logs.dialect import SAMPLE_LINES, Dialect, find_dialect
 from reserve_cli.logs.encoding import decode_narrow
 from reserve_cli.logs.formats import damaged
 from reserve_cli.logs.options import ReadOptions
-from reserve_cli.logs.text import Block, Text, long_line
+from reserve_cli.logs.text import Block, Text, last_line_end, long_line
 
 _SPARE_FIELDS = 4  # blank ones that are forgiven at the end of a row
 
@@ -35,9 +35,6 @@ class Delimited:
             options.separator,
             lambda names: header_fit([*names, *keys], options),
         )
-        if self._dialect is None:
-            # Text this dense that the csv module cannot split has no header to speak of.
-            check_width(max(line.count(b",") for line in self._lines), span.source.name)
 
     def record_start(self, window: bytes) -> int:
         return quoting.first_record_start(window, self._dialect.separator) if self._dialect else 0
@@ -68,7 +65,7 @@ class Delimited:
             yield batch
 
     def _expect_nothing(self, start: int, stop: int | None) -> None:
-        for block in self._text.blocks(start, stop, 0, lambda data: data.rfind(b"\n") + 1, 1 << 30):
+        for block in self._text.blocks(start, stop, 0, last_line_end, 1 << 30):
             if rest := block.data.lstrip(b' \t\r\n,;"'):
                 raise RowError(
                     block.before + block.lines - rest.count(b"\n") + 1,
@@ -111,7 +108,7 @@ def _parse(block: Block, dialect: Dialect, layout: Layout, form: tuple[str, ...]
     if width > named:
         too_many |= ~_blank(cells[len(used) :])
     # A wide row may stop after its last bid.
-    needed = max((i for name, i in used.items() if name not in layout.wide), default=0)
+    needed = max((used[name] for name in used.keys() - set(layout.wide)), default=0)
     too_few = fields <= needed
     for reason, bad in (("too many fields", too_many), ("too few fields", too_few)):
         batch.skips.add(reason, bad & keep, places, lambda row: _line(block, int(places[row])))

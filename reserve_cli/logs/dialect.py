@@ -51,7 +51,8 @@ def find_dialect(
             # A spreadsheet pads titles to the table's width, so count only the cells with text.
             longest = max((sum(map(bool, row)) for row in below), default=0)
             heads_table = filled > 1 and dialect.width == width and filled >= longest - 1
-            share = fit(names)
+            # A row that is too wide is refused later, and would be slow to match.
+            share = fit(names[: limits.COLUMNS])
             if share == 1:
                 return dialect
             rank = (share if filled > 1 else 0.0, heads_table, -index)

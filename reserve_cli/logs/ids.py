@@ -83,7 +83,8 @@ def labels(column: pl.Series, fold: Callable[[str], str] = str) -> Labels:
 
 def combined(parts: Sequence[Labels]) -> tuple[Codes, list[tuple[str, ...]]]:
     """Codes into the distinct combinations of several columns."""
-    codes, values = parts[0].codes, [(value,) for value in parts[0].values]
+    codes = parts[0].codes
+    values: list[tuple[str, ...]] = [(value,) for value in parts[0].values]
     for part in parts[1:]:
         width = len(part.values)
         pair_codes, pairs = distinct(pl.Series(codes.astype(np.int64) * width + part.codes))
@@ -94,10 +95,18 @@ def combined(parts: Sequence[Labels]) -> tuple[Codes, list[tuple[str, ...]]]:
     return codes, values
 
 
+def without_point_zero(column: pl.Series) -> pl.Series:
+    """Undo what pandas does to integer ids when one is missing: it writes all of them as 7.0."""
+    if column.dtype != pl.String or not column.drop_nulls().head(100).str.ends_with(".0").any():
+        return column
+    floats = column.str.contains(r"^-?(0|[1-9]\d*)\.0$") | column.is_in(list(MISSING))
+    return column.str.strip_suffix(".0") if floats.all() else column
+
+
 def column_keys(column: pl.Series) -> tuple[Keys, Mask | None]:
     """A key for each id, and the rows that have no id (None if all have one)."""
     if not (column.dtype.is_integer() and column.dtype not in (pl.Int128, pl.UInt128)):
-        return _text_keys(_as_text(column))
+        return _text_keys(without_point_zero(_as_text(column)))
     missing = true_at(column.is_null()) if column.null_count() else None
     return _integer_keys(column if missing is None else column.fill_null(0)), missing
 
@@ -151,11 +160,11 @@ def _check_ids(text: pl.Series) -> None:
     if too_long.any():
         problem = f"is longer than the limit of {limits.ID_BYTES:,} bytes. Is it the right column?"
         raise CellError(int(too_long.arg_true()[0]), problem)
-    rounded = text.str.contains(r"^\d[.,]\d+E\+[1-9]\d$")
+    rounded = text.str.contains(r"^\d[.,]\d+[eE]\+[1-9]\d$")
     if rounded.any():
         raise CellError(
             int(rounded.arg_true()[0]),
-            "is a long id that a spreadsheet has rounded, so different ids may have merged. "
+            "is a long id that was rounded on saving, so different ids may have merged. "
             "Export the log again with its ids as text.",
         )
 
@@ -164,14 +173,16 @@ def _as_text(column: pl.Series) -> pl.Series:
     """Each value as a CSV export would spell it: the id 7.0 is 7."""
     if column.dtype.is_float():
         column = column.fill_nan(None)
-        exact = 2.0 ** {pl.Float64(): 53, pl.Float32(): 24}.get(column.dtype, 11)
+        exact = 2.0 ** (
+            53 if column.dtype == pl.Float64 else 24 if column.dtype == pl.Float32 else 11
+        )
         if (lossy := column.abs() >= exact).any():
             raise CellError(
                 int(lossy.arg_true()[0]),
                 "is a float too large to hold all its digits, so different ids may have merged. "
                 "Export the log again with its ids as integers or text.",
             )
-        return (column + 0.0).cast(pl.String).str.strip_suffix(".0")
+        return column.cast(pl.String).str.strip_suffix(".0").replace("-0", "0")
     if column.dtype.is_decimal():
         return column.cast(pl.String).str.replace(r"\.0*$", "")
     try:

@@ -28,7 +28,11 @@ _CURRENCY_KEYS = ("currency", "cur")
 
 
 def looks_like_json(head: bytes) -> bool:
-    return re.match(rb'(\xef\xbb\xbf)?\s*(\{\s*["}]|\[\s*[\[{\]])', head) is not None
+    return re.match(rb'\{\s*["}]|\[\s*[\[{\]]', _past_comments(head)) is not None
+
+
+def _past_comments(head: bytes) -> bytes:
+    return re.sub(rb"\A(?:\xef\xbb\xbf|\s++|(?:#|//|```).*+)*+", b"", head, count=1)
 
 
 class JsonLines:
@@ -39,9 +43,10 @@ class JsonLines:
     def __init__(self, text: Text, span: Span, options: ReadOptions) -> None:
         self._text, self._source, self._options = text, span.source, options
         self._paths: dict[str, KeyPath] = {}
+        self._objects: set[KeyPath] = set()
         self._arrays: set[str] = set()
-        head = text.head.removeprefix(b"\xef\xbb\xbf").lstrip()
-        if re.match(rb"\[|\{[^\n}]*[{\[,\"]?\s*\n\s*[\"{]", head) and not self._first_line(head):
+        head = _past_comments(text.head)
+        if _is_one_document(head):
             raise InputError(
                 f"{span.source.name} is one JSON document, not JSON Lines. Write one bid on each "
                 "line; for an array of bids, jq -c '.[]' does that."
@@ -49,12 +54,6 @@ class JsonLines:
         self._learn(head.split(b"\n", _SAMPLE_LINES)[:_SAMPLE_LINES])
         if {"format_version", "reserves"} <= self._paths.keys():
             raise InputError(f"{span.source.name} is a reserve file, not a bid log. Leave it out.")
-
-    @staticmethod
-    def _first_line(head: bytes) -> bool:
-        """Whether any of the first lines is an object by itself, flush left."""
-        lines = head.split(b"\n", 5)[:5]
-        return head[:1] == b"{" and any(n[:1] == b"{" and _object(n) is not None for n in lines)
 
     def record_start(self, window: bytes) -> int:
         return 0
@@ -82,14 +81,14 @@ class JsonLines:
             lines = block.data.split(b"\n")[:-1]
             sound = [_for_polars(line) for line in lines]
             good = np.array([line is not None for line in sound])
-            bad = ~good & np.array([bool(line.strip()) for line in lines])
+            bad = ~good & np.array([bool(_past_comments(line)) for line in lines])
             if block.unfinished and bad[-1]:
                 raise RowError(
                     int(places[-1]),
                     "the file ends in the middle of a record, so it seems cut short. "
                     "Copy or export it again.",
                 )
-            skips.add("not a JSON object", bad, places, lambda row: lines[row].decode().strip())
+            skips.add("no valid JSON object", bad, places, lambda row: lines[row].decode().strip())
             places = places[good]
             frame = _read(b"\n".join([b"{}", *filter(None, sound)]), paths.values()).slice(1)
         columns = {}
@@ -123,15 +122,24 @@ class JsonLines:
             path = (*above, key)
             name = ".".join(path)
             if isinstance(value, dict) and len(path) <= limits.JSON_DEPTH:
-                self._paths.pop(name, None)  # it was null on an earlier line
+                self._objects.add(path)
+                if self._paths.get(name) == path:  # it was null on an earlier line
+                    del self._paths[name]
                 self._learn_keys(value, path)
-            elif name not in self._paths and not self._is_object(path):
-                self._paths[name] = path
+            elif path not in self._objects:
+                self._paths.setdefault(name, path)
             if isinstance(value, list):
                 self._arrays.add(name)
 
-    def _is_object(self, path: KeyPath) -> bool:
-        return any(other[: len(path)] == path for other in self._paths.values())
+
+def _is_one_document(head: bytes) -> bool:
+    """Whether the text is an array, or an object that goes on over several lines."""
+    if head.startswith(b"["):
+        return re.match(rb"\[{%d}" % (limits.JSON_DEPTH + 1), head) is None
+    first, _, rest = head.partition(b"\n")
+    if not rest.strip() or _object(first) is not None:
+        return False
+    return first.rstrip().endswith((b"{", b"[", b",")) and not rest.startswith(b"{")
 
 
 def _read_clean(block: Block, openers: bytes, paths: Iterable[KeyPath]) -> pl.DataFrame | None:

@@ -68,10 +68,10 @@ def _check_text(field: str, value: object) -> None:
 def _texts(field: str, given: object) -> tuple[str, ...]:
     if given is None:
         return ()
-    values = given if isinstance(given, list | tuple) else [given]
+    values = list(given) if isinstance(given, list | tuple) else [given]
     for value in values:
         _check_text(field, value)
-    return tuple(dict.fromkeys(values))
+    return tuple(dict.fromkeys(map(str, values)))
 
 
 def _separator(given: str | None) -> str | None:

@@ -150,7 +150,7 @@ def _prices(rows: list[_Row], file: str) -> list[float]:
     signs = [sign for sign in numbers.signs.values if sign] if numbers.signs else []
     if len(signs) > 1 and set(signs) != {"$", "USD"} and not rows[0].segment:
         raise InputError(f"{file} mixes currencies: {listed(signs)}. Use that of the bids.")
-    prices: list[float] = (numbers.values + 0.0).tolist()
+    prices: list[float] = (numbers.values + 0.0).tolist()  # adding zero turns -0 into 0
     for row, price in zip(rows, prices, strict=True):
         if not 0 <= price < math.inf:
             fault = "negative" if price < 0 else "unreadable" if row.price else "missing"

@@ -20,7 +20,7 @@ from reserve_cli.logs.settlement import account_for
 from reserve_cli.logs.sources import REMOTE_THREADS, find_sources
 from reserve_cli.logs.tally import Tally
 from reserve_cli.logs.wording import quoted
-from reserve_cli.storage.files import is_remote, storage_errors
+from reserve_cli.storage.files import storage_errors
 
 __all__ = [
     "Piece",
@@ -67,8 +67,7 @@ def plan_reading(
     scratch = None if scratch_dir is None else os.fspath(scratch_dir)
     found = find_sources(sources, scratch)
     with ThreadPoolExecutor(REMOTE_THREADS) as pool:
-        remote = any(is_remote(source.address) for source in found.sources)
-        each = pool.map if remote else map
+        each = pool.map if any(source.remote for source in found.sources) else map
         cut = list(each(spans.split, found.sources, [options] * len(found.sources)))
     bundles = _bundles([span for parts in cut for span in parts])
     return Plan(
@@ -137,7 +136,7 @@ def _fetched(parts: tuple[Span, ...]) -> list[Span]:
     """Download small remote files side by side, each with one request."""
 
     def wanted(span: Span) -> bool:
-        return _is_small(span) and is_remote(span.source.address)
+        return _is_small(span) and span.source.remote
 
     def fetch(span: Span) -> Span:
         if not wanted(span):

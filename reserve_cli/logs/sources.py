@@ -39,8 +39,12 @@ class Source:
     frame: pl.DataFrame | pl.LazyFrame | None = field(default=None, repr=False)
 
     @property
+    def remote(self) -> bool:
+        return bool(self.address) and files.is_remote(self.address)
+
+    @property
     def on_disk(self) -> bool:
-        return bool(self.address) and self.held is None and not files.is_remote(self.address)
+        return bool(self.address) and self.held is None and not self.remote
 
     @property
     def partition(self) -> dict[str, str | None]:

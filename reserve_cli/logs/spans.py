@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import pairwise
 
 import polars as pl
 
@@ -31,11 +32,11 @@ def split(source: Source, options: ReadOptions) -> list[Span]:
             if content.kind is Kind.PARQUET and not content.compression:
                 return columnar.parquet_spans(source, content.stream) or [Span(source)]
             if content.kind is Kind.TEXT and Text(content, options.encoding).splittable:
-                # Half a line's limit is kept spare, so that a span is mostly read as one block.
+                # A little under a block, so that a span and its last line are read as one.
                 step = limits.BLOCK_BYTES - limits.BLOCK_BYTES // 32
                 count = min(-(-source.size // step), limits.SPANS_PER_FILE)
                 cuts = [source.size * index // count for index in range(count + 1)]
-                return [Span(source, start, stop) for start, stop in zip(cuts, cuts[1:])]  # noqa: B905, RUF007
+                return [Span(source, start, stop) for start, stop in pairwise(cuts)]
     return [Span(source)]
 
 

@@ -9,7 +9,7 @@ from reserve_cli.logs.batch import Batch, Span
 from reserve_cli.logs.columns import not_buyers
 from reserve_cli.logs.numbers import exact_floats, holds_words
 
-# No real column has these names, since names are trimmed or hold no NUL.
+# Text files hold no NUL, so these clash with no column.
 AUCTION, BUYER, BID = "\0row", "\0buyer", "\0bid"
 
 

@@ -1,0 +1,57 @@
+import dataclasses
+import json
+import subprocess
+import sys
+
+import pytest
+
+from reserve_cli.errors import InputError
+from reserve_cli.logs.options import ReadOptions
+from tests.logs.reading import HEADER, read
+
+
+def test_options_survive_json():
+    options = ReadOptions(auction_col=["id", "impid"], where="cur=USD", separator="tab")
+    assert (options.where, options.separator) == (("cur=USD",), "\t")
+    assert ReadOptions(**json.loads(json.dumps(dataclasses.asdict(options)))) == options
+
+
+@pytest.mark.parametrize(
+    ("given", "flag"),
+    [
+        ({"where": "USD"}, "--where"),
+        ({"where": "=USD"}, "--where"),
+        ({"max_bad_rows": 5}, "--max-bad-rows"),
+        ({"max_bad_rows": float("nan")}, "--max-bad-rows"),
+        ({"separator": ";;"}, "--separator"),
+        ({"separator": '"'}, "--separator"),
+        ({"decimal": ";"}, "--decimal"),
+        ({"encoding": "klingon"}, "--encoding"),
+        ({"encoding": "zlib"}, "--encoding"),
+        ({"bid_col": ""}, "--bid-col"),
+        ({"by": [3]}, "--by"),
+        ({"wide": True, "bid_col": "x"}, "--wide"),
+    ],
+)
+def test_a_bad_option_names_its_flag(given, flag):
+    with pytest.raises(InputError, match=flag):
+        ReadOptions(**given)
+
+
+def test_imports_are_light_and_clean_files_need_no_pyarrow(write):
+    script = """
+import sys
+import reserve_cli.logs.cell_escape, reserve_cli.logs.encoding, reserve_cli.logs.options
+assert not {"polars", "numpy"} & set(sys.modules)
+import polars
+from reserve_cli.logs.reader import ReadOptions, plan_reading, read_piece
+polars.read_csv("bids.csv").write_parquet("bids.parquet")
+for piece in plan_reading(["bids.csv", "bids.parquet"], ReadOptions()).pieces:
+    print(*(int(rows.auction[0]) for _, rows in read_piece(piece)))
+assert not {"pyarrow", "numba"} & set(sys.modules)
+"""
+    key = read(write(HEADER + "a17,a,1\n")).bids[0][0]
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    # Another process, as a cluster worker is, hashes a text id to the same key.
+    assert done.stdout.split() == [str(key)] * 2

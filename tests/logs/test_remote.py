@@ -1,0 +1,35 @@
+import gzip
+import io
+import pickle
+
+import pytest
+
+from reserve_cli.logs.reader import read_piece
+from tests.logs.reading import HEADER, read, refusal, table
+
+LOG = table(bid=[number + 0.5 for number in range(600)])
+
+
+def test_a_partitioned_prefix_is_read(s3):
+    for number in range(1, 21):
+        s3.put(f"logs/hour={number:02}/0.gz", gzip.compress(f"{HEADER}{number},a,1\n".encode()))
+    s3.put("logs/_SUCCESS", b"")
+    log = read(s3.address("logs"), by="hour")
+    assert log.column("auction") == list(range(1, 21))
+    assert log.segments[0] == ("01",)
+    assert (log.plan.paths, log.plan.local_only) == ([s3.address("logs")], False)
+    assert len(read(s3.address("logs/hour=0*/*.gz")).bids) == 9
+
+
+@pytest.mark.parametrize("form", ["csv", "parquet", "ipc"])
+def test_a_large_object_is_read_in_parts(s3, small_batches, form):
+    buffer = io.BytesIO()
+    getattr(LOG, f"write_{form}")(buffer, **({"row_group_size": 90} if form == "parquet" else {}))
+    log = read(s3.put("log", buffer.getvalue()))
+    assert log.bids == LOG.rows()
+    shipped = pickle.loads(pickle.dumps(log.plan.pieces[-1]))
+    assert list(read_piece(shipped))[-1][1].bid[-1] == 599.5
+
+
+def test_a_missing_object_is_named(s3):
+    assert s3.address("gone.csv") in refusal(s3.address("gone.csv"))
