@@ -1,0 +1,5 @@
+"""`python -m reserve_cli`."""
+
+from reserve_cli.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""The three steps that the commands call, wired from the layers below."""

@@ -1,0 +1,86 @@
+"""What a solve refuses or warns of: unfit previous reserves, the gate, and a weak forecast."""
+
+import math
+
+from reserve_cli.api.reading import BidLog
+from reserve_cli.auction.log import AuctionLog
+from reserve_cli.auction.table import ALL_SEGMENTS, ReserveTable
+from reserve_cli.errors import GuardrailError, InputError
+from reserve_cli.optimize.guardrails import check_reachable
+from reserve_cli.optimize.holdout import LEAST_AUCTIONS, Forecast
+from reserve_cli.optimize.table import Request
+from reserve_cli.options import SolveOptions
+from reserve_cli.output.wording import percent, signed_percent
+from reserve_cli.report import Report
+
+_FAR_UNDER = 0.5  # of the in-sample lift
+_WORTH_SAYING = 0.01
+
+
+def check_previous(log: BidLog, previous: ReserveTable, options: SolveOptions) -> None:
+    """The previous rows must line up with today's, or some could move further than allowed."""
+    theirs, ours = previous.segment_by, log.content.segment_by
+    if theirs and [name.casefold() for name in theirs] != [name.casefold() for name in ours]:
+        flags = " ".join(f"--by {name}" for name in theirs)
+        raise InputError(
+            f"The --previous reserves are by {', '.join(theirs)}, and this run is "
+            f"{'by ' + ', '.join(ours) if ours else 'not by segment'}. Use {flags}, or run once "
+            "without --previous."
+        )
+    pooled = any(segment == ALL_SEGMENTS for segment, _ in previous.rows)
+    if log.reading.currency_segment is not None and pooled:
+        raise InputError(
+            "The --previous reserves have rows that name no currency, and this run is by "
+            "currency. Run once without --previous, or solve one currency with --where."
+        )
+    check_reachable(previous, options)
+
+
+def check_gate(log: AuctionLog, request: Request, tested: Forecast | None) -> None:
+    """Raise unless the held-out lift over the previous reserves reaches --min-lift."""
+    wanted = request.options.min_lift
+    if wanted is None:
+        return
+    if tested is None:
+        raise GuardrailError(
+            f"--min-lift cannot be tested: {_too_small(log.auctions, request.options)} "
+            "Nothing was written."
+        )
+    paired = tested.over_previous
+    lift = paired.lift()["lift"]
+    if lift is None:  # the old reserves earn nothing there
+        lift = math.inf if paired.d > 0 else 0.0
+    if lift < wanted:
+        against = "no reserves" if request.previous is None else "the previous reserves"
+        hint = "" if request.options.robust else " On a thin log --robust may do better."
+        raise GuardrailError(
+            f"On {tested.report['auctions']:,} held-out auctions the lift over {against} is "
+            f"{signed_percent(lift)}, under --min-lift {wanted:g} ({percent(wanted)}). "
+            f"Nothing was written.{hint}"
+        )
+
+
+def forecast_warnings(report: Report, options: SolveOptions) -> list[str]:
+    holdout, claimed = report["holdout"], report["lift"]
+    if holdout is None:
+        if options.holdout == 0:
+            return []
+        return [f"There is no forecast: {_too_small(report['auctions'], options)}"]
+    expected = holdout["lift"]
+    if claimed is None or expected is None:
+        return []
+    if expected > _FAR_UNDER * claimed or claimed - expected < _WORTH_SAYING:
+        return []
+    remedy = "Use a longer log" if options.robust else "Try --robust, or a longer log"
+    return [
+        f"The forecast lift ({signed_percent(expected)}) is far under the lift on this log "
+        f"({signed_percent(claimed)}): the reserves fit its chance details. {remedy}."
+    ]
+
+
+def _too_small(auctions: int, options: SolveOptions) -> str:
+    needed = math.ceil(LEAST_AUCTIONS / min(options.holdout, 1 - options.holdout))
+    return (
+        f"the log is too small, with {auctions:,} auctions where --holdout {options.holdout:g} "
+        f"needs {needed:,}."
+    )

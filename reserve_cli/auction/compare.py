@@ -1,0 +1,66 @@
+"""The difference between two reserve tables on the same auctions, with its 95% interval.
+
+Each auction is one draw, and its weight scales what it earns.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from reserve_cli.arrays import Floats
+from reserve_cli.auction.log import AuctionLog
+from reserve_cli.auction.lookup import Lookup
+from reserve_cli.auction.replay import run_auctions
+from reserve_cli.auction.shard import Shard
+from reserve_cli.report import Lift
+
+
+@dataclass(frozen=True)
+class Paired:
+    """Sums over n auctions of y, the old revenue, and d, the new revenue less the old."""
+
+    n: float
+    d: float
+    y: float
+    dd: float
+    dy: float
+    yy: float
+
+    def difference_interval(self) -> tuple[float | None, float | None]:
+        return self._interval(self.d, self.dd - self.d * self.d / self.n, 1.0)
+
+    def lift(self) -> Lift:
+        """Σd / Σy. A ratio's error is that of Σ(d - lift·y), divided by Σy."""
+        if self.y == 0:
+            return Lift(lift=None, lift_low=None, lift_high=None)
+        lift = self.d / self.y
+        low, high = self._interval(
+            lift, self.dd - 2 * lift * self.dy + lift * lift * self.yy, self.y
+        )
+        return Lift(lift=lift, lift_low=low and max(low, -1.0), lift_high=high)
+
+    def _interval(
+        self, centre: float, squares: float, scale: float
+    ) -> tuple[float | None, float | None]:
+        from scipy.special import stdtrit
+
+        if self.n < 2:
+            return None, None
+        error = math.sqrt(max(squares, 0.0) * self.n / (self.n - 1)) / scale
+        margin = float(stdtrit(self.n - 1, 0.975)) * error
+        return centre - margin, centre + margin
+
+
+def compare(log: AuctionLog, new: Lookup, old: Lookup | None, lazy: bool = False) -> Paired:
+    """`new` against `old`, or against no reserves."""
+    return Paired(*log.sum(_sums, new, old, lazy).tolist())
+
+
+def _sums(shard: Shard, new: Lookup, old: Lookup | None, lazy: bool) -> Floats:
+    def prices(reserves: Lookup) -> Floats:
+        return run_auctions(shard, reserves.for_bids(shard)[0], lazy).price
+
+    y = (shard.second_bids if old is None else prices(old)) * shard.weight
+    d = prices(new) * shard.weight - y
+    return np.array([len(d), d.sum(), y.sum(), (d * d).sum(), (d * y).sum(), (y * y).sum()])

@@ -1,0 +1,70 @@
+"""Replay a reserve table on a log, and total what happens by buyer and by segment."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from reserve_cli.arrays import Floats, Ints
+from reserve_cli.auction.log import AuctionLog
+from reserve_cli.auction.lookup import Lookup
+from reserve_cli.auction.replay import fill_rate, run_auctions
+from reserve_cli.auction.shard import Shard
+
+
+class Outcome(NamedTuple):
+    """Sums over auctions, by weight where they are floats."""
+
+    bids: Ints  # for each buyer
+    unlisted_bids: Ints  # that fell back on the default reserve
+    wins: Floats
+    spend: Floats
+    auctions: Ints  # for each segment
+    weight: Floats
+    unsold: Floats
+    earned: Floats
+    zero_earned: Floats
+    welfare: float
+    floor_revenue: float
+
+    @property
+    def revenue(self) -> float:
+        return float(self.earned.sum())
+
+    @property
+    def zero_revenue(self) -> float:
+        return float(self.zero_earned.sum())
+
+    @property
+    def fill(self) -> float:
+        return fill_rate(float(self.weight.sum()), float(self.unsold.sum()))
+
+
+def outcome_of(log: AuctionLog, reserves: Lookup, lazy: bool = False) -> Outcome:
+    return Outcome(*log.sum(_totals, reserves, len(log.segments), lazy))
+
+
+def _totals(shard: Shard, reserves: Lookup, segments: int, lazy: bool) -> Outcome:
+    def by_segment(values: Floats) -> Floats:
+        if segments == 1:
+            return np.array([values.sum()])
+        return np.bincount(shard.segment, values, segments).astype(np.float64)
+
+    buyers = len(reserves.general)
+    bid_reserves, listed = reserves.for_bids(shard)
+    sales = run_auctions(shard, bid_reserves, lazy)
+    earned, sold = sales.price * shard.weight, shard.weight * (sales.winner >= 0)
+    winners = shard.buyer[sales.winner]
+    floor_prices = 0.0 if shard.floor is None else run_auctions(shard, shard.floor, lazy).price
+    return Outcome(
+        bids=np.bincount(shard.buyer, minlength=buyers),
+        unlisted_bids=np.bincount(shard.buyer[~listed], minlength=buyers),
+        wins=np.bincount(winners, sold, buyers).astype(np.float64),
+        spend=np.bincount(winners, earned, buyers).astype(np.float64),
+        auctions=np.bincount(shard.segment, minlength=segments),
+        weight=by_segment(shard.weight),
+        unsold=by_segment(shard.weight - sold),
+        earned=by_segment(earned),
+        zero_earned=by_segment(shard.second_bids * shard.weight),
+        welfare=float((shard.bid[sales.winner] * sold).sum()),
+        floor_revenue=float((floor_prices * shard.weight).sum()),
+    )

@@ -1,0 +1,92 @@
+"""`reserve evaluate`."""
+
+from dataclasses import asdict, fields
+from typing import Annotated, Any, Literal
+
+import typer
+
+from reserve_cli.cli.flags import (
+    LOGS_HELP,
+    DisplayFlags,
+    ReadingFlags,
+    ReportFile,
+    ReservesFile,
+    ScaleFlags,
+    with_groups,
+)
+from reserve_cli.cli.job import check_report_name, reading_log, show_warnings
+from reserve_cli.errors import InputError
+from reserve_cli.logs.options import ReadOptions
+
+
+@with_groups
+def evaluate(
+    *,
+    logs: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[LOG...]", help=f"{LOGS_HELP} Default: the log that was solved."),
+    ] = None,
+    reserves: ReservesFile,
+    baseline: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Other reserves to compare with.")
+    ] = None,
+    rule: Annotated[Literal["eager", "lazy"], typer.Option(help="The auction rule.")] = "eager",
+    report: ReportFile = None,
+    display: DisplayFlags,
+    reading: ReadingFlags,
+    scale: ScaleFlags,
+) -> None:
+    """Replay any reserves on any log: revenue, lift, fill rate, and each buyer's wins and spend.
+
+    Example: reserve evaluate tomorrow.parquet --reserves reserves.json
+    """
+    from reserve_cli.output.result_file import read_result
+    from reserve_cli.output.terminal import show_evaluation, show_json
+
+    outputs = check_report_name(report, reserves, baseline)
+    result = read_result(reserves)
+    old = None if baseline is None else read_result(baseline).reserves
+    if logs:
+        paths, options = logs, ReadOptions(**asdict(reading))
+    else:
+        paths, options = _solved_log(reserves, result.source, reading)
+    options = options.also_by([*result.reserves.segment_by, *(old.segment_by if old else ())])
+    with reading_log(paths, options, scale, display, outputs) as (log, progress):
+        from reserve_cli.api import evaluating
+
+        progress("Replaying", 0, 0)
+        found = evaluating.evaluate(log, result, rule=rule, baseline=old)
+        if not logs and log.fingerprint != result.source.get("fingerprint"):
+            same = log.source["options"] == result.source.get("options")
+            found["warnings"].append(
+                f"The log {'has changed' if same else 'has changed, or is read differently,'} "
+                f"since {reserves} was solved on it. These figures are for the log as it is now."
+            )
+        if report is not None:
+            from reserve_cli.api.charting import write_report
+
+            write_report(report, log, result.reserves, found, "evaluate", reserves)
+    show_warnings(found["warnings"])
+    if display.json:
+        show_json(found)
+    elif not display.quiet:
+        show_evaluation(found, reserves, log.source)
+
+
+def _solved_log(
+    name: str, source: dict[str, Any], reading: ReadingFlags
+) -> tuple[list[str], ReadOptions]:
+    """The log that a result file names, read as it was then but for the flags given now."""
+    from reserve_cli.storage.files import expand, stat
+
+    remedy = f"Name the log: reserve evaluate LOG --reserves {name}"
+    paths = source.get("paths")
+    if not paths:
+        raise InputError(f"{name} does not name a log that it was solved on. {remedy}")
+    for path in paths:
+        if stat(path) is None and not expand(path):
+            raise InputError(f"The log that {name} was solved on is gone: {path}. {remedy}")
+    stored = source.get("options", {})
+    values = {f.name: stored[f.name] for f in fields(ReadOptions) if f.name in stored}
+    values |= {k: v for k, v in asdict(reading).items() if v != getattr(ReadingFlags, k)}
+    return paths, ReadOptions(**values)

@@ -1,0 +1,27 @@
+"""`reserve inspect`."""
+
+from dataclasses import asdict
+
+from reserve_cli.cli.flags import DisplayFlags, Logs, ReadingFlags, ScaleFlags, with_groups
+from reserve_cli.cli.job import reading_log, show_warnings
+from reserve_cli.logs.options import ReadOptions
+
+
+@with_groups
+def inspect(*, logs: Logs, display: DisplayFlags, reading: ReadingFlags, scale: ScaleFlags) -> None:
+    """Show how a log was read, and what is in it.
+
+    Example: reserve inspect logs/2026-12-19/ --where currency=USD
+    """
+    from reserve_cli.output.terminal import show_inspection, show_json
+
+    with reading_log(logs, ReadOptions(**asdict(reading)), scale, display) as (log, progress):
+        from reserve_cli.api.inspecting import inspect_log
+
+        progress("Counting", 0, 0)
+        inspection = inspect_log(log)
+    show_warnings(inspection["warnings"])
+    if display.json:
+        show_json(inspection)
+    elif not display.quiet:
+        show_inspection(inspection)

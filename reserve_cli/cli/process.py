@@ -1,0 +1,100 @@
+"""The life of the process: signals, errors and exit codes."""
+
+import os
+import select
+import signal
+import sys
+import threading
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import NoReturn
+
+from reserve_cli.errors import ReserveError
+
+_GRACE_SECONDS = 1.0
+_commit = threading.Lock()
+_committed = threading.Event()
+
+
+@contextmanager
+def committing() -> Iterator[None]:
+    """Around the write of the result. Once it is done, a signal no longer means "untouched"."""
+    with _commit:
+        yield
+        _committed.set()
+
+
+def run(command: Callable[[], int]) -> NoReturn:
+    """Run a command and exit.
+
+    It runs in a thread, because Python handles signals only in the main one, and only between
+    calls into compiled code.
+    """
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)
+        if number and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):
+            signal.signal(number, _interrupted)
+    threading.stack_size(16 * 2**20)  # numba's compiler recurses deeply
+    worker = threading.Thread(target=lambda: _exit(_exit_code(command)))
+    worker.start()
+    while worker.is_alive():
+        worker.join(0.1)  # a signal may land on another thread, and then waits for this to wake
+    _exit(1)
+
+
+def _exit_code(command: Callable[[], int]) -> int:
+    try:
+        code = command()
+        if sys.stdout is not None:
+            sys.stdout.flush()
+    except BrokenPipeError:
+        return 0  # whoever was reading has all that they want
+    except SystemExit as stop:
+        return stop.code if isinstance(stop.code, int) else 1
+    except ReserveError as error:
+        return _fail(str(error), error.exit_code)
+    except MemoryError:
+        return _fail("Out of memory. Lower --memory-limit, so that more goes to disk.", 1)
+    except OSError as error:
+        place = f" ({error.filename})" if error.filename else ""
+        return _fail(f"Reading or writing failed: {error.strerror or error}{place}.", 1)
+    except BaseException as error:  # a panic in polars is no Exception
+        if os.environ.get("RESERVE_DEBUG"):
+            traceback.print_exc()
+        return _fail(
+            f"Unexpected {type(error).__name__}: {error}\n"
+            "This is a bug in reserve. Set RESERVE_DEBUG=1 for the details to report.",
+            1,
+        )
+    return code
+
+
+def _fail(message: str, code: int) -> int:
+    from reserve_cli.output.terminal import show_error
+
+    with suppress(OSError):
+        show_error(message)
+    return code
+
+
+def _interrupted(number: int, _: object) -> None:
+    _commit.acquire(timeout=_GRACE_SECONDS)
+    if _committed.is_set():
+        os._exit(0)
+    if (atomic := sys.modules.get("reserve_cli.storage.atomic")) is not None:
+        with suppress(AttributeError):  # still being imported, so it has written nothing
+            atomic.discard_pending()
+    with suppress(OSError):
+        # A full pipe must not hold up the exit.
+        if hasattr(select, "poll") and select.select([], [2], [], 0)[1]:
+            os.write(2, b"\nInterrupted. The output is untouched.\n")
+    os._exit(128 + number)
+
+
+def _exit(code: int) -> NoReturn:
+    """Skip the interpreter's teardown: it is slow, and temporary files need no cleaning up."""
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError, AttributeError, ValueError):
+            stream.flush()
+    os._exit(code)

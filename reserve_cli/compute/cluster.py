@@ -1,0 +1,161 @@
+"""Run steps on a Dask cluster. Large values stay on the workers, as futures.
+
+Nothing is scattered from here, so Dask can redo whatever a lost worker held from the files.
+"""
+
+import logging
+import operator
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from functools import partial
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+from reserve_cli.compute.runner import Handle, R, Task
+from reserve_cli.errors import InputError, ReserveError
+
+CONNECT_SECONDS = 5
+WORKER_SECONDS = 30
+_IN_FLIGHT = 4  # unread results for each worker thread
+_MUST_MATCH = ("reserve-cli", "polars")  # polars hashes the auction ids
+
+
+class ClusterRunner:
+    """A `Runner` on the Dask scheduler at `address`."""
+
+    def __init__(self, address: str) -> None:
+        try:
+            import distributed
+        except ImportError as error:
+            raise InputError(
+                "--scheduler needs Dask, which is not installed. Install reserve with its "
+                "cluster extra, reserve-cli[cluster], here and on every worker."
+            ) from error
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        warnings.filterwarnings("ignore", module="distributed")
+        self._address = address
+        try:
+            self._client = distributed.Client(
+                address, timeout=CONNECT_SECONDS, set_as_default=False
+            )
+        except (ValueError, TypeError) as error:
+            raise InputError(
+                f"--scheduler {address!r} is not an address. Write it like tcp://HOST:8786."
+            ) from error
+        except OSError as error:
+            raise ReserveError(
+                f"No Dask scheduler answers at {address}. Check the address, or start one with "
+                "`dask scheduler`."
+            ) from error
+        try:
+            self._window = _IN_FLIGHT * self._check_workers()
+        except BaseException:
+            self.close()
+            raise
+
+    def map(self, step: Callable[..., R], tasks: Sequence[Task]) -> Iterator[R]:
+        with self._faults():
+            running = [self._submit(step, task) for task in tasks[: self._window]]
+            for index in range(len(tasks)):
+                if index + self._window < len(tasks):
+                    running.append(self._submit(step, tasks[index + self._window]))
+                yield self._fetch(running.pop(0))
+
+    def keep(
+        self, step: Callable[..., Iterator[tuple[R, Any]]], tasks: Sequence[Task]
+    ) -> Iterator[tuple[R, Handle]]:
+        with self._faults():
+            outputs = [self._submit(partial(_run_to_end, step), task) for task in tasks]
+            notes = [self._submit(operator.getitem, (output, 0)) for output in outputs]
+            while outputs:
+                output = outputs.pop(0)
+                for index, note in enumerate(self._fetch(notes.pop(0)), start=1):
+                    yield note, self._submit(operator.getitem, (output, index))
+
+    def close(self) -> None:
+        with suppress(Exception):
+            self._client.close(timeout=1)
+
+    def _submit(self, step: Callable[..., Any], task: Task) -> Any:
+        from distributed import Future
+
+        def is_kept(argument: Any) -> bool:
+            items = argument if isinstance(argument, list) else [argument]
+            return any(isinstance(item, Future) for item in items)
+
+        # Dask rebuilds any container that it is given, so only futures travel as arguments.
+        places = [index for index, argument in enumerate(task) if is_kept(argument)]
+        plain = [None if index in places else argument for index, argument in enumerate(task)]
+        call = _Call(step, plain, places)
+        return self._client.submit(call, *(task[index] for index in places), pure=False)
+
+    def _fetch(self, future: Any) -> Any:
+        while True:
+            try:
+                return future.result(timeout=WORKER_SECONDS)
+            except TimeoutError:
+                if future.status == "error":
+                    raise
+                self._wait_for_a_worker()
+
+    def _wait_for_a_worker(self) -> None:
+        try:
+            self._client.wait_for_workers(1, timeout=WORKER_SECONDS)
+        except TimeoutError as error:
+            raise ReserveError(
+                f"The scheduler at {self._address} has had no workers for {WORKER_SECONDS} s. "
+                f"Start some with `dask worker {self._address}`."
+            ) from error
+
+    def _check_workers(self) -> int:
+        """The cluster's thread count, once every worker is known to run this same code."""
+        with self._faults():
+            self._wait_for_a_worker()
+            for package in _MUST_MATCH:
+                found = self._client.run(version, package, on_error="return")
+                for worker, theirs in found.items():
+                    missing = isinstance(theirs, PackageNotFoundError)
+                    if missing or (isinstance(theirs, str) and theirs != version(package)):
+                        raise ReserveError(
+                            f"The worker {worker} has {'no' if missing else theirs} {package}, "
+                            f"and this machine has {version(package)}. Install the same on both."
+                        )
+            return max(1, int(sum(self._client.nthreads().values())))
+
+    @contextmanager
+    def _faults(self) -> Iterator[None]:
+        from distributed import KilledWorker
+        from distributed.client import ClosedClientError
+
+        try:
+            yield
+        except KilledWorker as error:
+            raise ReserveError(
+                f"Workers of {self._address} keep dying on one task. See their logs; each "
+                "worker thread needs about 500 MiB of memory."
+            ) from error
+        except (OSError, CancelledError, ClosedClientError) as error:
+            raise ReserveError(
+                f"The run on the cluster at {self._address} broke off ({type(error).__name__}). "
+                "Check that the scheduler is up and the workers have disk space, then run again."
+            ) from error
+
+
+class _Call:
+    """A step with its plain arguments, waiting for the kept ones."""
+
+    def __init__(self, step: Callable[..., Any], plain: list[Any], places: list[int]) -> None:
+        self.step, self.plain, self.places = step, plain, places
+        self.__name__ = "reserve"
+
+    def __call__(self, *kept: Any) -> Any:
+        values = dict(zip(self.places, kept, strict=True))
+        return self.step(*(values.get(index, plain) for index, plain in enumerate(self.plain)))
+
+
+def _run_to_end(step: Callable[..., Iterator[tuple[Any, Any]]], *args: Any) -> list[Any]:
+    """All the notes, followed by each value."""
+    pairs = list(step(*args))
+    return [[note for note, _ in pairs], *(value for _, value in pairs)]

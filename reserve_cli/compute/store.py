@@ -1,0 +1,102 @@
+"""Keep values in memory up to a budget, and in temporary files past it.
+
+The files have no name, so the system removes them however the process ends.
+"""
+
+import pickle
+import tempfile
+import threading
+import weakref
+from typing import Any
+
+from reserve_cli.errors import ReserveError
+
+_FILE_BYTES = 256 * 2**20  # a file's space returns once all its values are dropped
+
+
+class _SpillFile:
+    def __init__(self) -> None:
+        self.file = tempfile.TemporaryFile(prefix="reserve-", buffering=0)  # noqa: SIM115
+        self.size = 0
+        self.lock = threading.Lock()
+        weakref.finalize(self, self.file.close)
+
+    def append(self, data: memoryview) -> tuple[int, int]:
+        with self.lock:
+            offset = self.file.seek(self.size)
+            self.size += len(data)
+            written = 0
+            while written < len(data):
+                written += self.file.write(data[written:])
+        return offset, len(data)
+
+    def read(self, offset: int, size: int) -> Any:
+        import numpy as np
+
+        data = np.empty(size, np.uint8)
+        with self.lock:
+            self.file.seek(offset)
+            if self.file.readinto(data.data) != size:
+                raise OSError("a temporary file was cut short")
+        return data
+
+
+class Stored:
+    """A value, or the place in a file where its arrays lie."""
+
+    def __init__(
+        self, value: Any, file: _SpillFile | None = None, spans: tuple[tuple[int, int], ...] = ()
+    ) -> None:
+        self._value, self._file, self._spans = value, file, spans
+
+    def load(self) -> Any:
+        if self._file is None:
+            return self._value
+        try:
+            buffers = [self._file.read(*span) for span in self._spans]
+        except OSError as error:
+            raise _disk_error("read", error) from error
+        return pickle.loads(self._value, buffers=buffers)
+
+
+class Store:
+    """Hands out `Stored` values. Dropping one gives its memory back to the budget."""
+
+    def __init__(self, budget: int) -> None:
+        self._free = budget
+        self._file: _SpillFile | None = None
+        self._lock = threading.RLock()
+
+    def put(self, value: Any) -> Stored:
+        arrays: list[pickle.PickleBuffer] = []
+        frame = pickle.dumps(value, protocol=5, buffer_callback=arrays.append)
+        size = len(frame) + sum(array.raw().nbytes for array in arrays)
+        with self._lock:
+            if size <= self._free:
+                self._free -= size
+                stored = Stored(value)
+                weakref.finalize(stored, self._release, size)
+                return stored
+        try:
+            file = self._open_file()
+            return Stored(frame, file, tuple(file.append(array.raw()) for array in arrays))
+        except OSError as error:
+            raise _disk_error("write", error) from error
+
+    def _open_file(self) -> _SpillFile:
+        with self._lock:
+            if self._file is None or self._file.size >= _FILE_BYTES:
+                self._file = _SpillFile()
+            return self._file
+
+    def _release(self, size: int) -> None:
+        with self._lock:
+            self._free += size
+
+
+def _disk_error(verb: str, error: OSError) -> ReserveError:
+    return ReserveError(
+        f"Cannot {verb} temporary files in {tempfile.tempdir or 'any temporary folder'}: "
+        f"{error.strerror or error}. The log does not fit in --memory-limit, so it needs about "
+        "50 bytes of disk a bid. Free some space, set TMPDIR to a larger disk, or raise the limit."
+    )

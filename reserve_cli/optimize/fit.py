@@ -1,0 +1,172 @@
+"""Fit one market: the LP, rounding and polish, wired together."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from reserve_cli.arrays import Floats
+from reserve_cli.auction.market import Market
+from reserve_cli.auction.replay import revenue_and_fill
+from reserve_cli.optimize import baselines
+from reserve_cli.optimize.curve import TIE
+from reserve_cli.optimize.fill import meet_fill
+from reserve_cli.optimize.limits import Limits
+from reserve_cli.optimize.lp import solve_lp
+from reserve_cli.optimize.polish import polish, relax
+from reserve_cli.optimize.prices import bid_ladder, rung_budget
+from reserve_cli.optimize.problem import Effort, Problem
+from reserve_cli.optimize.robust import Prior, RobustFit, fit_robust
+from reserve_cli.optimize.rounding import Rounding, round_lottery
+from reserve_cli.optimize.solution import LpSolution
+from reserve_cli.options import SolveOptions
+from reserve_cli.report import Baselines, LpReport, RoundingReport
+
+_LP_TIME_SHARE = 0.7
+_START_WORK, _MOST_STARTS = 1_000_000, 16  # small logs afford polishing several draws
+_SIMPLE_METHODS: dict[str, Callable[[Problem], Floats]] = {
+    "greedy": baselines.greedy,
+    "uniform": baselines.uniform,
+    "lazy": baselines.lazy,
+}
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """How good a fit is, and how it came about. Without an LP there are only baselines."""
+
+    baselines: Baselines
+    upper_bound: float | None = None
+    lp: LpReport | None = None
+    rounding: RoundingReport | None = None
+
+
+@dataclass(frozen=True)
+class Fit:
+    """One reserve for each buyer of a market."""
+
+    reserves: Floats
+    evidence: Evidence | None = None  # when the effort certifies
+    robust: RobustFit | None = None
+
+
+def fit_market(
+    market: Market,
+    limits: Limits,
+    options: SolveOptions,
+    effort: Effort,
+    prior: Prior | None = None,
+    previous: Floats | None = None,
+) -> Fit:
+    """Reserves within the limits, by the method that the options name."""
+    problem = _pose(market, limits, options, effort)
+    effort.progress("Finding baselines", 0, 0)
+    simple: dict[str, Floats] = {}
+    if effort.certify or not options.robust:
+        simple = {name: method(problem) for name, method in _SIMPLE_METHODS.items()}
+    lp = rounding = robust = None
+    if options.method == "lp" and (effort.certify or not options.robust):
+        lp, rounding = _pro_lpr(problem)
+
+    if options.robust:
+        robust = fit_robust(problem, prior)
+        reserves, bonus = _with_fill(
+            problem, robust.reserves, lambda p: fit_robust(p, prior).reserves
+        )
+    elif rounding is None:
+        reserves, bonus = _with_fill(
+            problem, simple[options.method], _SIMPLE_METHODS[options.method]
+        )
+    elif options.polish:
+        rivals = [*simple.values(), *([] if previous is None else [limits.clip(previous)])]
+        reserves, bonus = _polished(problem, rounding.leaders, rivals)
+    else:
+        reserves, bonus = _with_fill(
+            problem, _as_published(problem, rounding), lambda p: _as_published(p, _pro_lpr(p)[1])
+        )
+    if not effort.certify:
+        return Fit(reserves, None, robust)
+    evidence = Evidence(_baselines(problem, simple))
+    if lp is not None and rounding is not None:
+        evidence = Evidence(
+            evidence.baselines,
+            min(lp.upper_bound, _bound_under_fill(problem, bonus)),
+            LpReport(
+                solver=lp.solver, value=lp.value, stopped_by=lp.stopped_by, candidates=lp.candidates
+            ),
+            RoundingReport(samples=options.samples, mean=rounding.mean, best=rounding.best),
+        )
+    return Fit(reserves, evidence, robust)
+
+
+def _pose(market: Market, limits: Limits, options: SolveOptions, effort: Effort) -> Problem:
+    return Problem(market, limits, bid_ladder(market, limits, rung_budget(market)), options, effort)
+
+
+def _pro_lpr(problem: Problem) -> tuple[LpSolution, Rounding]:
+    effort, options = problem.effort, problem.options
+    lp = solve_lp(replace(problem, effort=effort.shortened(_LP_TIME_SHARE)))
+    effort.progress("Rounding", 0, 0)
+    starts = min(max(_START_WORK // effort.total_bids, 1), _MOST_STARTS)
+    return lp, round_lottery(problem.market, lp.q, options.samples, options.seed, starts)
+
+
+def _as_published(problem: Problem, rounding: Rounding) -> Floats:
+    """The better of the best draw and the lowest reserves, which are zero without limits."""
+    low = problem.limits.low
+    floor, _ = revenue_and_fill(problem.market, low)
+    return rounding.leaders[0] if rounding.best > floor * (1 + TIE) else low
+
+
+def _polished(problem: Problem, draws: list[Floats], rivals: list[Floats]) -> tuple[Floats, float]:
+    """Polish the draws, and any rival vector that still earns more than the best of them."""
+    market, best = problem.market, polish(problem, draws[0])
+    ahead = (r for r in rivals if revenue_and_fill(market, r)[0] > best.revenue)
+    for starts in (draws[1:], ahead):
+        for start in starts:
+            tried = polish(problem, start)
+            if tried.revenue > best.revenue * (1 + (TIE if starts is not ahead else 0)):
+                best = tried
+    bonus = 0.0
+    if best.fill < problem.limits.min_fill:
+        free = best.reserves
+        start, bonus = meet_fill(problem, lambda p: polish(p, free).reserves)
+        selling = [r for r in rivals if revenue_and_fill(market, r)[1] >= problem.limits.min_fill]
+        start = max([start, *selling], key=lambda r: revenue_and_fill(market, r)[0])
+        best = polish(problem, start, keep_fill=True)
+    return relax(problem, best), bonus
+
+
+def _with_fill(
+    problem: Problem, reserves: Floats, choose: Callable[[Problem], Floats]
+) -> tuple[Floats, float]:
+    least = problem.limits.min_fill
+    if least and revenue_and_fill(problem.market, reserves)[1] < least:
+        return meet_fill(problem, choose)
+    return reserves, 0.0
+
+
+def _bound_under_fill(problem: Problem, bonus: float) -> float:
+    """Where the fill rate is met, revenue <= revenue + bonus x (weight sold - least weight sold).
+
+    A segment may sell less than its share if others sell more, so this is for a whole log only.
+    """
+    market = problem.market
+    if bonus == 0 or market.bids < problem.effort.total_bids:
+        return np.inf
+    bound = solve_lp(replace(problem, bonus=bonus)).upper_bound
+    return bound + bonus * market.weight * (1 - problem.limits.min_fill + 1e-12)
+
+
+def _baselines(problem: Problem, simple: dict[str, Floats]) -> Baselines:
+    """The baselines know no limits."""
+    market, limits = problem.market, problem.limits
+    if limits.low.any() or np.isfinite(limits.high).any():
+        problem = _pose(market, Limits.none(market.buyers), problem.options, problem.effort)
+        simple = {name: method(problem) for name, method in _SIMPLE_METHODS.items()}
+    return Baselines(
+        zero=revenue_and_fill(market, np.zeros(market.buyers))[0],
+        uniform=revenue_and_fill(market, simple["uniform"])[0],
+        greedy=revenue_and_fill(market, simple["greedy"])[0],
+        lazy=revenue_and_fill(market, simple["lazy"], lazy=True)[0],
+    )

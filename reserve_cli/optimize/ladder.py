@@ -1,0 +1,123 @@
+"""A sorted list of prices for each buyer, with quick look-up from inside kernels."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from reserve_cli.arrays import Codes, Floats, Ints
+from reserve_cli.auction.shard import starts_of
+from reserve_cli.compute.jit import inline, kernel
+
+_CELLS_PER_RUNG = 2
+
+
+class Ladder(NamedTuple):
+    """Buyer `b` has the rungs `starts[b]:starts[b + 1]`: at least one, in ascending price.
+
+    A float's bits grow like its logarithm, so `(bits - origin[b]) >> shift[b]` cuts the buyer's
+    prices into cells, and `guide` holds the last rung under each cell.
+    """
+
+    starts: Ints
+    price: Floats
+    origin: Ints
+    shift: Ints
+    guide: Codes
+
+    @property
+    def owners(self) -> Ints:
+        """The buyer of each rung."""
+        return np.repeat(np.arange(len(self.origin)), self.starts[1:] - self.starts[:-1])
+
+    def subset(self, rungs: Ints) -> "Ladder":
+        """Only these ascending rungs, of which each buyer has at least one."""
+        return _index(np.searchsorted(rungs, self.starts), self.price[rungs])
+
+    def merged(self, owners: Ints, prices: Floats) -> "Ladder":
+        """With these prices added."""
+        owners = np.concatenate((self.owners, owners))
+        return ladder_of(owners, np.concatenate((self.price, prices)))
+
+    def find(self, owners: Ints, prices: Floats) -> Ints:
+        """The last rung at or under each price; -1 if the buyer has none."""
+        found = np.empty(len(prices), np.int64)
+        _find_all(self, owners, prices, found)
+        return found
+
+
+def ladder_of(owners: Ints, prices: Floats) -> Ladder:
+    """From (buyer, price) pairs in any order, with repeats. Every buyer must appear."""
+    return ladder_of_sorted(*sort_by_owner(owners, prices))
+
+
+def ladder_of_sorted(starts: Ints, prices: Floats) -> Ladder:
+    """From a run of ascending prices for each buyer, with repeats."""
+    new = np.ones(len(prices), np.bool_)
+    new[1:] = prices[1:] != prices[:-1]
+    new[starts[:-1]] = True
+    kept = np.flatnonzero(new)
+    return _index(np.searchsorted(kept, starts), prices[kept])
+
+
+def sort_by_owner(owners: Ints, prices: Floats) -> tuple[Ints, Floats]:
+    """Where each buyer's run begins, and the prices in ascending runs."""
+    counts = np.bincount(owners)
+    order = np.argsort(prices)
+    narrow = owners.astype(np.min_scalar_type(len(counts)))  # 16 bits or fewer sort by radix
+    return starts_of(counts), prices[order[np.argsort(narrow[order], kind="stable")]]
+
+
+def _index(starts: Ints, price: Floats) -> Ladder:
+    buyers = len(starts) - 1
+    guide = np.empty(_CELLS_PER_RUNG * len(price), np.int32)
+    ladder = Ladder(starts, price, np.empty(buyers, np.int64), np.empty(buyers, np.int64), guide)
+    _fill_guide(ladder)
+    return ladder
+
+
+@inline
+def _bits(price: float) -> int:
+    return np.float64(price).view(np.int64)  # type: ignore[return-value]
+
+
+@inline
+def rung_at(ladder: Ladder, b: int, price: float) -> int:
+    """Buyer `b`'s last rung at or under `price`; -1 if there is none."""
+    first, last = ladder.starts[b], ladder.starts[b + 1] - 1
+    if not price < ladder.price[last]:
+        return last  # type: ignore[no-any-return]
+    bits = _bits(price)
+    if bits < ladder.origin[b]:  # as are the bits of a negative price
+        return first if price >= ladder.price[first] else -1
+    cell = _CELLS_PER_RUNG * first + ((bits - ladder.origin[b]) >> ladder.shift[b])
+    low, high = np.int64(ladder.guide[cell]), np.int64(ladder.guide[cell + 1])
+    while low < high:
+        middle = (low + high + 1) >> 1
+        under = ladder.price[middle] <= price
+        low = middle if under else low
+        high = high if under else middle - 1
+    return low  # type: ignore[return-value]
+
+
+@kernel
+def _fill_guide(ladder: Ladder) -> None:
+    for b in range(len(ladder.origin)):
+        first, last = ladder.starts[b], ladder.starts[b + 1] - 1
+        cells = _CELLS_PER_RUNG * (last + 1 - first)
+        # The first rung is often zero, which is far below the rest on this scale.
+        origin = _bits(ladder.price[min(first + 1, last)])
+        shift = 0
+        while (_bits(ladder.price[last]) - origin) >> shift >= cells - 1:
+            shift += 1
+        ladder.origin[b], ladder.shift[b] = origin, shift
+        rung = first
+        for cell in range(cells):
+            while rung < last and (_bits(ladder.price[rung + 1]) - origin) >> shift < cell:
+                rung += 1
+            ladder.guide[_CELLS_PER_RUNG * first + cell] = rung
+
+
+@kernel
+def _find_all(ladder: Ladder, owners: Ints, prices: Floats, found: Ints) -> None:
+    for i in range(len(prices)):
+        found[i] = rung_at(ladder, owners[i], prices[i])

@@ -1,0 +1,105 @@
+"""Move reserves to their exact best replies until no buyer has a better one.
+
+One pass gives every buyer's best reply, so all of them move at once. Moves can get in each
+other's way: a set that does not raise the revenue is halved, down to the single best move, which
+always does. Revenue only rises, so Pro-LPR's guarantee stays.
+"""
+
+import numpy as np
+
+from reserve_cli.arrays import Floats, Ints
+from reserve_cli.optimize.curve import TIE, peaks
+from reserve_cli.optimize.prices import refined
+from reserve_cli.optimize.problem import Problem
+from reserve_cli.optimize.response import Response, respond, sales_lost
+
+_WORK = 300_000_000  # bids visited
+_LEAST_PASSES, _MOST_PASSES = 20, 1_000
+_REFINEMENTS = 3
+_COARSE_GAIN = 3e-6  # of the revenue: smaller gains wait for a finer ladder
+
+
+def polish(problem: Problem, start: Floats, keep_fill: bool = False) -> Response:
+    """With `keep_fill`, `start` meets the least fill rate and so does every step from it."""
+    climb = _Climb(problem, start, keep_fill)
+    for _ in range(_REFINEMENTS):
+        climb.run()
+        finer = refined(problem.market, climb.at.curves) if climb.has_budget else None
+        if finer is None:
+            break
+        climb.at = respond(problem.market, finer, climb.at.reserves, problem.bonus)
+    climb.run()
+    return climb.at
+
+
+def relax(problem: Problem, at: Response) -> Floats:
+    """Lower each reserve as far as costs nothing: an idle reserve can only lose sales later."""
+    ladder = at.curves.ladder
+    as_good = at.curves.value >= (at.held - TIE * np.abs(at.held))[ladder.owners]
+    lowest = np.minimum.reduceat(np.where(as_good, ladder.price, np.inf), ladder.starts[:-1])
+    relaxed = np.minimum(lowest, at.reserves)
+    if np.array_equal(relaxed, at.reserves):
+        return at.reserves
+    tried = respond(problem.market, ladder, relaxed)
+    if tried.revenue < at.revenue * (1 - 1e-14):
+        return at.reserves
+    climb = _Climb(problem, tried, keep_fill=True)
+    climb.run()
+    return climb.at.reserves
+
+
+class _Climb:
+    def __init__(self, problem: Problem, start: Floats | Response, keep_fill: bool) -> None:
+        self.problem = problem
+        self.min_fill = problem.limits.min_fill if keep_fill else 0.0
+        self.passes_left = np.clip(_WORK // problem.effort.total_bids, _LEAST_PASSES, _MOST_PASSES)
+        self.rng = np.random.default_rng(problem.options.seed)
+        if not isinstance(start, Response):
+            start = respond(problem.market, problem.ladder, start, problem.bonus)
+        self.at = start
+
+    @property
+    def has_budget(self) -> bool:
+        return bool(self.passes_left > 0) and not self.problem.effort.out_of_time
+
+    def run(self) -> None:
+        """Climb on the present ladder."""
+        market, share = self.problem.market, 1.0
+        while self.has_budget:
+            movers, prices, gains = self._moves()
+            coarse = len(self.at.curves.open_gaps()) > 0
+            if len(movers) == 0 or (coarse and gains.sum() < _COARSE_GAIN * self.at.revenue):
+                return
+            while self.has_budget:
+                chosen = self.rng.random(len(movers)) < share
+                chosen[0] = True
+                reserves = self.at.reserves.copy()
+                reserves[movers[chosen]] = prices[chosen]
+                tried = respond(market, self.at.curves.ladder, reserves, self.problem.bonus)
+                self.passes_left -= 1
+                self.problem.effort.progress("Polishing", 0, 0)
+                gained = tried.worth - self.at.worth if tried.fill >= self.min_fill else 0.0
+                share = min(2 * share, 1.0) if gained > 0.3 * gains[chosen].sum() else share / 2
+                if gained > 0.1 * gains[0]:
+                    self.at = tried
+                    break
+                if chosen.sum() == 1:
+                    return  # the gain was only rounding
+
+    def _moves(self) -> tuple[Ints, Floats, Floats]:
+        """The buyers who gain by moving alone, the largest gain first; their prices and gains."""
+        at, market = self.at, self.problem.market
+        ladder, value = at.curves.ladder, at.curves.value
+        if self.min_fill:
+            lost = sales_lost(market, ladder, at.reserves)
+            spare = (at.fill - self.min_fill + 1e-15) * market.weight
+            value = np.where(lost <= spare, value, -np.inf)
+        best = peaks(ladder.starts, value)
+        gains = value[best] - at.held
+        unit = TIE * (at.revenue + self.problem.bonus * market.weight) or np.finfo(float).tiny
+        movers = np.flatnonzero(gains > unit)
+        with np.errstate(over="ignore"):
+            movers = movers[np.argsort(-(gains[movers] / unit).astype(np.float32), kind="stable")]
+        if self.min_fill:
+            movers = movers[np.cumsum(lost[best[movers]]) <= spare]
+        return movers, ladder.price[best[movers]], gains[movers]
