@@ -112,13 +112,15 @@ def arrow_batches(
         selection = _Selection(
             pl.DataFrame(reader.schema.empty_table()).schema, span.source, options
         )
-        most = selection.layout.batch_rows
+        most = max(1, selection.layout.batch_rows // 2)  # held twice: by pyarrow and by polars
 
         def slices() -> Iterator[pl.DataFrame]:
             for record in records:
+                record.validate()  # the sizes of its buffers
                 for first in range(0, record.num_rows, most):
                     part = record.select(selection.top_level).slice(first, most)
-                    part.validate(full=True)  # polars trusts offsets, and would crash on bad ones
+                    for array in part.columns:
+                        _validate(array)
                     yield pl.DataFrame(part)
 
         for batch in selection.batches(_coalesce(slices(), most), 0, form):
@@ -127,9 +129,22 @@ def arrow_batches(
                 mapped.madvise(mmap.MADV_DONTNEED)
 
 
+def _validate(array: Any) -> None:
+    """Check every offset, since polars trusts them, even those of a string view under a null."""
+    import pyarrow as pa
+
+    array.validate(full=True)
+    if pa.types.is_struct(array.type):
+        for index in range(array.type.num_fields):
+            _validate(array.field(index))
+    elif array.null_count and array.type in (pa.string_view(), pa.binary_view()):
+        buffers = [None, *array.buffers()[1:]]
+        _validate(pa.Array.from_buffers(array.type, len(array), buffers, offset=array.offset))
+
+
 def _scan(source: Source, stream: BinaryIO) -> pl.LazyFrame | None:
     """A polars scan, unless that would mean holding a large file in memory."""
-    if source.on_disk:
+    if source.on_disk and source.address.isprintable():  # polars takes only Unicode paths
         return pl.scan_parquet(source.address, glob=False, hive_partitioning=False)
     if source.size > limits.BLOCK_BYTES:
         return None
@@ -177,7 +192,7 @@ def _by_pages(
             page_checksum_verification=True,
         )
         size = sum(sizes.get(path, 0) for path in paths)
-        rows = min(selection.layout.batch_rows, limits.BLOCK_BYTES * group.rows // (size + 1))
+        rows = min(selection.layout.batch_rows // 2, limits.BLOCK_BYTES * group.rows // (size + 1))
         for record in file.iter_batches(max(1, rows), [group.number], paths, use_threads=False):
             yield pl.DataFrame(record)
 

@@ -45,7 +45,7 @@ class Layout:
     @property
     def batch_rows(self) -> int:
         """How many rows to hold at a time. Each cell of a wide log becomes a row."""
-        rows = limits.BATCH_ROWS // max(1, len(self.wide))
+        rows = limits.BATCH_ROWS // max(1, 2 * len(self.wide))
         return max(1, min(rows, limits.BATCH_CELLS // len(self.used)))
 
     def roles(self) -> dict[str, list[str]]:

@@ -1,5 +1,6 @@
 """Ids and labels: one spelling, and one key, whatever type the file gave them."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -12,6 +13,7 @@ from reserve_cli.logs.batch import true_at
 from reserve_cli.logs.cell_escape import MISSING
 
 _HASH_SEED = 0x5EED
+_ROUNDED = r"^\d[.,]\d+[eE]\+[1-9]\d$"
 # Moves negative ids away from the large unsigned ids with the same bits. Its top bit is clear,
 # so they never land on a positive 64-bit integer.
 _NEGATIVE_MASK = np.uint64(0x3C6EF372FE94F82B)
@@ -51,7 +53,7 @@ def distinct(column: pl.Series) -> tuple[Codes, pl.Series]:
     """Codes into the distinct values of a column, null among them."""
     if column.dtype == pl.String:
         values = column.unique()
-        known = values.drop_nulls()
+        known = values.drop_nulls() if values.null_count() else values
         codes = column.cast(pl.Enum(known)).to_physical().cast(pl.Int32)
         if len(known) < len(values):
             codes, known = codes.fill_null(len(known)), known.extend_constant(None, 1)
@@ -71,11 +73,11 @@ def labels(column: pl.Series, fold: Callable[[str], str] = str) -> Labels:
         column = column.cast(pl.String)
     codes, values = distinct(column)
     try:
-        text = _as_text(values)
-        _check_ids(text)
+        spelled = [fold((value or "").strip()) for value in _as_text(values).to_list()]
+        for code, value in enumerate(spelled):
+            _check_id(value, code)
     except CellError as error:
         raise CellError(int(np.argmax(codes == error.row)), str(error)) from None
-    spelled = [fold((value or "").strip()) for value in text.to_list()]
     ordered = sorted(set(spelled))
     index = {value: code for code, value in enumerate(ordered)}
     return Labels(np.array([index[value] for value in spelled], np.int32)[codes], ordered)
@@ -97,7 +99,10 @@ def combined(parts: Sequence[Labels]) -> tuple[Codes, list[tuple[str, ...]]]:
 
 def without_point_zero(column: pl.Series) -> pl.Series:
     """Undo what pandas does to integer ids when one is missing: it writes all of them as 7.0."""
-    if column.dtype != pl.String or not column.drop_nulls().head(100).str.ends_with(".0").any():
+    if column.dtype != pl.String:
+        return column
+    first = (value for value in column.head(20).to_list() if value and value not in MISSING)
+    if not next(first, ".0").endswith(".0"):
         return column
     floats = column.str.contains(r"^-?(0|[1-9]\d*)\.0$") | column.is_in(list(MISSING))
     return column.str.strip_suffix(".0") if floats.all() else column
@@ -138,10 +143,9 @@ def _text_keys(text: pl.Series) -> tuple[Keys, Mask | None]:
         return keys, None
     rows = np.flatnonzero(~plain)
     rest = (text.gather(rows) if len(rows) < len(text) else text).str.strip_chars().fill_null("")
-    try:
-        _check_ids(rest)
-    except CellError as error:
-        raise CellError(int(rows[error.row]), str(error)) from None
+    suspects = (rest.str.len_bytes() > limits.ID_LENGTH) | rest.str.contains(_ROUNDED)
+    for index in np.flatnonzero(true_at(suspects)).tolist():
+        _check_id(rest[index], int(rows[index]))
     rest_keys = rest.hash(_HASH_SEED).to_numpy(writable=True)
     for dtype in (pl.UInt64, pl.Int64):
         numbers = rest.cast(dtype, strict=False)
@@ -155,15 +159,13 @@ def _text_keys(text: pl.Series) -> tuple[Keys, Mask | None]:
     return keys, missing if missing.any() else None
 
 
-def _check_ids(text: pl.Series) -> None:
-    too_long = text.str.len_bytes() > limits.ID_BYTES
-    if too_long.any():
-        problem = f"is longer than the limit of {limits.ID_BYTES:,} bytes. Is it the right column?"
-        raise CellError(int(too_long.arg_true()[0]), problem)
-    rounded = text.str.contains(r"^\d[.,]\d+[eE]\+[1-9]\d$")
-    if rounded.any():
+def _check_id(text: str, row: int) -> None:
+    if len(text) > limits.ID_LENGTH:
+        problem = f"is over the limit of {limits.ID_LENGTH:,} characters. Is it the right column?"
+        raise CellError(row, problem)
+    if "+" in text and re.match(_ROUNDED, text):
         raise CellError(
-            int(rounded.arg_true()[0]),
+            row,
             "is a long id that was rounded on saving, so different ids may have merged. "
             "Export the log again with its ids as text.",
         )

@@ -4,16 +4,16 @@ LINE_BYTES = 1 << 20
 COLUMNS = 10_000
 JSON_DEPTH = 64
 TITLE_LINES = 100
-ID_BYTES = 4096
+ID_LENGTH = 4096
 
 # Real logs shrink 5 to 30 times. Small files are exempt: they cannot do harm.
 INFLATION = 250
-INFLATION_EXEMPT_BYTES = 64 << 20
+INFLATION_EXEMPT_BYTES = 32 << 20
 
 BID_RANGE = (1e-100, 1e100)
 WEIGHT_RANGE = (1e-30, 1e30)
 
-BLOCK_BYTES = 16 << 20
+BLOCK_BYTES = 12 << 20
 BATCH_ROWS = 1_100_000  # takes a row group of pyarrow's default size whole
 BATCH_CELLS = 4_400_000
 ROW_GROUP_BYTES = 96 << 20  # uncompressed; a larger one is decoded page by page

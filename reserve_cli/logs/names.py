@@ -62,6 +62,11 @@ def named(wanted: str, names: Sequence[str]) -> list[str]:
 
 def usual(tiers: Tiers, names: Sequence[str]) -> list[str]:
     """The best columns for a role: one, none, or several that tie."""
+    return list(_usual(tiers, tuple(names)))
+
+
+@lru_cache(maxsize=128)  # thousands of files tend to have one header
+def _usual(tiers: Tiers, names: tuple[str, ...]) -> list[str]:
     for nested in (False, True):
         spelled: dict[str, list[str]] = {}
         for name in names:

@@ -1,5 +1,6 @@
 """Prices and weights as people write them: decimal commas, thousands marks, currency signs."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -24,6 +25,7 @@ _PARTS = (
 )
 _SPACED_GROUPS = r"^\d{1,3}([\s'\u2019]\d{3})+([.,]\d*)?$"
 _THOUSANDS_OR_DECIMALS = r"^\+?[1-9]\d{0,2}\.\d{3}$"
+_PLAIN_DECIMAL = re.compile(r"(?![1-9]\d{0,2}[.,]\d{3}$)\d+([.,])\d+")
 _SIGN_CODES = {"€": "EUR", "£": "GBP", "₹": "INR", "US$": "USD", "C$": "CAD", "A$": "AUD"}
 
 
@@ -69,12 +71,10 @@ def read_numbers(
         blank = true_at(column.is_null()) if column.null_count() else None
         return Numbers(exact_floats(column).to_numpy(), blank)
     text = _as_text(column)
-    quick = text.cast(pl.Float64, strict=False)
-    blank = true_at(text.is_null()) if text.null_count() else None
-    failed = quick.null_count() > text.null_count()
-    if not failed and mark != "," and (mark or _dot_votes(text.head(1000))):
-        return Numbers(quick.to_numpy(), blank, ".")
+    if (plain := _plain_numbers(text, mark)) is not None:
+        return plain
 
+    quick = text.cast(pl.Float64, strict=False)
     rest = _Rest(text, quick.is_null())
     mark = mark or _vote(text, quick, rest)
     assumed = None
@@ -94,6 +94,20 @@ def read_numbers(
     blank = np.zeros(len(text), np.bool_)
     blank[rest.rows] = rest.blank()
     return Numbers(values, blank, mark, assumed, rest.signs(len(text)))
+
+
+def _plain_numbers(text: pl.Series, mark: str | None) -> Numbers | None:
+    """The cheap way, for a column that shows its mark at once and has nothing but numbers."""
+    if mark is None:
+        shown = (_PLAIN_DECIMAL.fullmatch(value or "") for value in text.head(20).to_list())
+        mark = next((match[1] for match in shown if match), None)
+    if mark is None or (mark == "," and text.str.contains(".", literal=True).any()):
+        return None
+    dotted = text.str.replace(",", ".", literal=True) if mark == "," else text
+    values = dotted.cast(pl.Float64, strict=False)
+    if values.null_count() > text.null_count():
+        return None
+    return Numbers(values.to_numpy(), true_at(text.is_null()) if text.null_count() else None, mark)
 
 
 def shown_mark(column: pl.Series) -> str | None:

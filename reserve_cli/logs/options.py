@@ -1,7 +1,8 @@
 """The reading flags. Light to import, since `reserve --help` loads it."""
 
 import codecs
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 from reserve_cli.errors import InputError
 
@@ -52,6 +53,13 @@ class ReadOptions:
                 "--wide takes buyers from the header and bids from the cells, "
                 "so leave out --buyer-col and --bid-col."
             )
+
+    def also_by(self, columns: Iterable[str]) -> "ReadOptions":
+        """With these segment columns after its own, unless it has them in some letter case."""
+        names = {name.casefold(): name for name in self.by}
+        for name in columns:
+            names.setdefault(name.casefold(), name)
+        return replace(self, by=tuple(names.values()))
 
     @property
     def conditions(self) -> list[tuple[str, str]]:

@@ -9,7 +9,7 @@ import numpy as np
 from reserve_cli.arrays import Ints
 from reserve_cli.logs import limits
 
-_QUOTE, _NEWLINE = ord('"'), ord("\n")
+_QUOTE, _NEWLINE, _RETURN = b'"\n\r'
 
 
 @dataclass(frozen=True)
@@ -24,13 +24,16 @@ def regular(data: bytes, separator: str, inside: bool = False) -> bool:
     """Whether quotes only wrap whole fields, as in RFC 4180. `data` starts at a line."""
     text = np.frombuffer(data, np.uint8)
     edge = np.zeros(256, np.bool_)
-    edge[list(b'"\r\n' + separator.encode())] = True
+    edge[list(b'"\n' + separator.encode())] = True
     step = 1 << 20  # bounds the array of positions
     for start in range(0, len(text), step):
         quotes = np.flatnonzero(text[start : start + step] == _QUOTE) + start
         opening, closing = quotes[int(inside) :: 2], quotes[1 - int(inside) :: 2]
-        neighbours = text.take(opening - 1, mode="clip"), text.take(closing + 1, mode="clip")
-        if not all(edge[side].all() for side in neighbours):
+        before, after, next_after = (
+            text.take(places, mode="clip") for places in (opening - 1, closing + 1, closing + 2)
+        )
+        ends_line = (after == _RETURN) & (next_after == _NEWLINE)
+        if not (edge[before].all() and (edge[after] | ends_line).all()):
             return False
         inside ^= len(quotes) % 2 == 1
     return True
@@ -44,12 +47,12 @@ def repaired(data: bytes, separator: str) -> bytes:
     """
 
     def mend(match: re.Match[bytes]) -> bytes:
-        if match["quoted"]:
-            return match["quoted"]
+        if sound := match["lines"] or match["quoted"]:
+            return sound
         if match["escaped"]:
             value = re.sub(rb'\\(["\\])', rb"\1", match["escaped"])
         else:
-            value = match["bare"]
+            value = match["bare"].rstrip(b"\r")
         return b'"' + value.replace(b'"', b'""') + b'"'
 
     return _field_with_quote(separator).sub(mend, data)
@@ -112,10 +115,11 @@ def _all_but(kept: bytes) -> bytes:
 def _field_with_quote(separator: str) -> re.Pattern[bytes]:
     mark = re.escape(separator)
     pad = "" if separator == " " else " *+"
-    end = rf"{pad}(?={mark}|\r?$)"
+    end = rf"{pad}(?:(?={mark})|\r*+$)"
     pattern = (
-        rf'(?<![^{mark}\n])(?:{pad}(?P<quoted>"(?:[^"]++|"")*+"){end}'
+        rf'(?<![^{mark}\n])(?:(?P<lines>(?:[^"\n]*+\n)++)'  # skips lines with no quote
+        rf'|{pad}(?P<quoted>"(?:[^"]++|"")*+"){end}'
         rf'|{pad}"(?P<escaped>(?:[^"\\]++|\\.)++)"{end}'
-        rf'|(?P<bare>[^{mark}\n"]*+"[^{mark}\r\n]*+))'
+        rf'|(?P<bare>[^{mark}\n"]*+"[^{mark}\n]*+))'
     )
     return re.compile(pattern.encode(), re.MULTILINE)

@@ -9,11 +9,12 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO
-from urllib.parse import unquote
+from urllib.parse import unquote_to_bytes
 
 import polars as pl
 
 from reserve_cli.errors import InputError
+from reserve_cli.logs.encoding import decode_narrow
 from reserve_cli.logs.spool import Spool
 from reserve_cli.storage import files
 
@@ -52,7 +53,7 @@ class Source:
         folders = self.address.replace(os.sep, "/").split("/")[:-1]
         pairs = (folder.partition("=") for folder in folders)
         return {
-            unquote(key): None if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)
+            _unescaped(key): None if value == "__HIVE_DEFAULT_PARTITION__" else _unescaped(value)
             for key, equals, value in pairs
             if key and equals
         }
@@ -88,6 +89,10 @@ def find_sources(given: object, scratch_dir: str | None) -> Found:
     if not all(source.address for source in found.sources):
         found.paths.clear()
     return found
+
+
+def _unescaped(part: str) -> str:
+    return decode_narrow(unquote_to_bytes(os.fsencode(part)))[0]
 
 
 def _add_path(found: Found, path: str, seen: set[Hashable], scratch_dir: str | None) -> None:
@@ -165,7 +170,7 @@ def _as_frame(item: object) -> pl.DataFrame | pl.LazyFrame:
         return item
     if not hasattr(item, "__arrow_c_stream__"):
         raise InputError(
-            f"A log is a path, a polars frame or an Arrow table, not a {type(item).__name__}."
+            f"A log is a path, a polars frame or an Arrow table, not {type(item).__name__}."
         )
     try:
         return pl.DataFrame(item)

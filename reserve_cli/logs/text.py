@@ -76,6 +76,11 @@ class Text:
                 if windows or "\ufeff" in text:  # files joined with cat each bring a mark
                     data = text.replace("\ufeff", "").encode()
                 del text
+            if data.isspace():  # keeps an archive of nothing but blank lines from taking long
+                lines = data.count(b"\n")
+                yield Block(b"\n", before + lines - 1, 1, windows, False)
+                before += lines
+                continue
             for part, lines, last in _halved(data, cut, most_lines):
                 yield Block(part, before, lines, windows, unfinished and last)
                 before += lines

@@ -24,7 +24,7 @@ def one_row_a_bid(batch: Batch, span: Span) -> Batch:
     shared = {name: column for name, column in batch.columns.items() if name not in wide}
     if not layout.auction:
         # Rows of typed files are numbered in the whole file, and lines only within their span.
-        origin = f"{span.source.address or span.source.name}:{span.start * bool(batch.lines)}:"
+        origin = f"{span.source.address or span.source.name!a}:{span.start * bool(batch.lines)}:"
         shared[AUCTION] = origin + pl.Series(batch.places).cast(pl.String)
     rows = np.repeat(np.arange(len(batch)), len(buyers))
     which = np.tile(np.arange(len(buyers)), len(batch))

@@ -125,6 +125,17 @@ def test_damage_is_never_a_traceback(write, form):
     assert refused > 5
 
 
+def test_garbage_under_an_arrow_null_is_not_followed(write):
+    views = b"\x01\0\0\0a" + bytes(11) + b"\xff\xff\xff\x0f" * 4
+    buyers = pa.Array.from_buffers(
+        pa.string_view(), 2, [pa.py_buffer(b"\x01"), pa.py_buffer(views)], null_count=1
+    )
+    log = pa.table({"auction_id": [1, 2], "buyer_id": buyers, "bid": [1, 2]})
+    with pa.ipc.new_file("log", log.schema) as writer:
+        writer.write_table(log)
+    assert "corrupt" in refusal("log")
+
+
 def test_the_footer_gives_what_pyarrow_does(tmp_path):
     nested = LARGER.with_columns(extra=pl.struct("bid"), flag=True).to_arrow()
     pq.write_table(nested, tmp_path / "a", row_group_size=90, write_page_index=True)
@@ -188,7 +199,7 @@ def test_brackets_in_json_strings_are_not_nesting(write):
         (gzip.compress(b"x" * (20 << 20), 1), "line 1: the line is longer"),
         (HEADER[:-1] + ",x" * 10_000 + "\n1,a,1\n", "more than 10,000 columns"),
         ('{"auction_id": ' + "[" * 100_000 + "]" * 100_000 + "}\n", "line 1: the JSON is nested"),
-        (HEADER + "1," + "b" * 5000 + ",1\n", "longer than the limit of 4,096 bytes"),
+        (HEADER + "1," + "b" * 5000 + ",1\n", "over the limit of 4,096 characters"),
         ("\n" * 200 + CSV, "line 201: no header was found"),
     ],
     ids=["last line", "line", "packed line", "columns", "depth", "id", "titles"],

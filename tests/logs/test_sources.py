@@ -77,6 +77,13 @@ def test_brackets_in_the_name_of_a_file_are_no_pattern(write, name):
     assert read(name).bids == BIDS
 
 
+def test_a_path_that_is_not_utf_8_is_read(write):
+    buffer = io.BytesIO()
+    FRAME.write_parquet(buffer)
+    write(buffer.getvalue(), os.fsdecode(b"logs/site=caf\xe9/0.parquet"))
+    assert read("logs", where="site=café").bids == BIDS
+
+
 def test_small_files_are_bundled(write):
     for number in range(1, 81):
         write(f"{HEADER}{number},a,1\n", f"logs/{number:03}.csv")
@@ -129,7 +136,7 @@ def test_frames_and_tables_are_logs(frame):
         ("gone.csv", "gone.csv does not exist"),
         ("gone/*.csv", "No file matches gone/*.csv"),
         ([], "No log was given"),
-        (17, "not a int"),
+        (17, "not int"),
         ("empty.csv", 'The log is empty: there are no rows in "empty.csv"'),
         ("blank.csv", "The log is empty"),
         ("header.csv", "The log is empty"),

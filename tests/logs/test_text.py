@@ -80,6 +80,7 @@ def test_utf_16_that_breaks_off_is_refused(write):
         ('12" banner', '12" banner'),
         (r'"a \"b\", c"', 'a "b", c'),
         ('"open', '"open'),
+        ('"a"\rb', '"a"\rb'),
     ],
 )
 def test_quotes(write, cell, buyer):
