@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from reserve_cli.arrays import Codes, Floats, Ints, Keys
+from reserve_cli.auction.shard import bytes_in
 
 
 @dataclass(frozen=True)
@@ -21,3 +22,6 @@ class Rows:
     weight: Floats | None = None  # positive and finite
     time: Ints | None = None  # microseconds since 1970, UTC
     floor: Floats | None = None  # zero where none was logged
+
+    def __sizeof__(self) -> int:
+        return bytes_in(self)

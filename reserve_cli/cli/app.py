@@ -1,11 +1,13 @@
 """The commands, as one typer application."""
 
+from collections.abc import Sequence
 from typing import Annotated
 
 import typer
 
 from reserve_cli.cli.evaluate import evaluate
 from reserve_cli.cli.export import export
+from reserve_cli.cli.help import Command, Group
 from reserve_cli.cli.inspect import inspect
 from reserve_cli.cli.solve import solve
 from reserve_cli.errors import InputError
@@ -13,12 +15,14 @@ from reserve_cli.version import VERSION
 
 app = typer.Typer(
     name="reserve",
-    no_args_is_help=True,
+    cls=Group,
+    invoke_without_command=True,
+    rich_markup_mode=None,
     pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for _command in (solve, evaluate, inspect, export):
-    app.command()(_command)
+    app.command(cls=Command)(_command)
 
 
 def _show_version(asked: bool) -> None:
@@ -29,6 +33,7 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def _options(
+    context: typer.Context,
     version: Annotated[
         bool,
         typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True),
@@ -36,21 +41,25 @@ def _options(
 ) -> None:
     """Per-buyer reserve prices for eager second-price auctions, from a log of bids.
 
-    Example: reserve solve bids.parquet, then reserve evaluate --reserves reserves.json
+    `reserve COMMAND --help` lists a command's flags.
+
+    Example: reserve solve bids.parquet
+
+    Example: reserve evaluate tomorrow.parquet --reserves reserves.json
     """
+    if context.invoked_subcommand is None:
+        typer.echo(context.get_help(), err=True)
+        raise typer.Exit(InputError.exit_code)
 
 
-def run_app() -> int:
+def run_app(arguments: Sequence[str] | None = None) -> int:
     """Run the command line. A usage error becomes one plain message like any other."""
     try:
-        code = app(prog_name="reserve", standalone_mode=False)
+        code = app(arguments, prog_name="reserve", standalone_mode=False)
     except typer.TyperException as error:
         context = getattr(error, "ctx", None)
-        message = error.format_message()
-        if not message.strip():  # no command was given, and the help has been shown
-            return 2
         command = context.command_path if context else "reserve"
-        raise InputError(f"{message}\nSee `{command} --help`.") from None
+        raise InputError(f"{error.format_message()}\nSee `{command} --help`.") from None
     except SystemExit as stop:
         # typer turns a closed pipe into exit code 1.
         if isinstance(stop.__context__, BrokenPipeError):

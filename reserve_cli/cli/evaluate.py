@@ -14,7 +14,7 @@ from reserve_cli.cli.flags import (
     ScaleFlags,
     with_groups,
 )
-from reserve_cli.cli.job import check_report_name, reading_log, show_warnings
+from reserve_cli.cli.job import claim_resources, reading_log, show_warnings, solved_paths
 from reserve_cli.errors import InputError
 from reserve_cli.logs.options import ReadOptions
 
@@ -30,7 +30,12 @@ def evaluate(
     baseline: Annotated[
         str | None, typer.Option(metavar="FILE", help="Other reserves to compare with.")
     ] = None,
-    rule: Annotated[Literal["eager", "lazy"], typer.Option(help="The auction rule.")] = "eager",
+    rule: Annotated[
+        Literal["eager", "lazy"],
+        typer.Option(
+            help="eager drops bids under their reserve first; lazy tests only the top bid."
+        ),
+    ] = "eager",
     report: ReportFile = None,
     display: DisplayFlags,
     reading: ReadingFlags,
@@ -39,7 +44,11 @@ def evaluate(
     """Replay any reserves on any log: revenue, lift, fill rate, and each buyer's wins and spend.
 
     Example: reserve evaluate tomorrow.parquet --reserves reserves.json
+
+    Example: reserve evaluate tomorrow.parquet --reserves new.json --baseline old.json
     """
+    resources = claim_resources(scale)
+    from reserve_cli.cli.outputs import check_report_name
     from reserve_cli.output.result_file import read_result
     from reserve_cli.output.terminal import show_evaluation, show_json
 
@@ -51,7 +60,7 @@ def evaluate(
     else:
         paths, options = _solved_log(reserves, result.source, reading)
     options = options.also_by([*result.reserves.segment_by, *(old.segment_by if old else ())])
-    with reading_log(paths, options, scale, display, outputs) as (log, progress):
+    with reading_log(paths, options, resources, display, outputs) as (log, progress):
         from reserve_cli.api import evaluating
 
         progress("Replaying", 0, 0)
@@ -80,13 +89,14 @@ def _solved_log(
     from reserve_cli.storage.files import expand, stat
 
     remedy = f"Name the log: reserve evaluate LOG --reserves {name}"
-    paths = source.get("paths")
+    paths = solved_paths(source)
     if not paths:
         raise InputError(f"{name} does not name a log that it was solved on. {remedy}")
     for path in paths:
         if stat(path) is None and not expand(path):
             raise InputError(f"The log that {name} was solved on is gone: {path}. {remedy}")
-    stored = source.get("options", {})
+    stored = source.get("options")
+    stored = stored if isinstance(stored, dict) else {}
     values = {f.name: stored[f.name] for f in fields(ReadOptions) if f.name in stored}
     values |= {k: v for k, v in asdict(reading).items() if v != getattr(ReadingFlags, k)}
     return paths, ReadOptions(**values)

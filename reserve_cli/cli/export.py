@@ -6,7 +6,7 @@ import typer
 
 from reserve_cli.cli import process
 from reserve_cli.cli.flags import DisplayFlags, ReservesFile, output, with_groups
-from reserve_cli.cli.job import show_warnings
+from reserve_cli.cli.job import show_warnings, solved_paths
 from reserve_cli.errors import InputError
 
 _STANDARD_OUTPUT = "/dev/stdout"
@@ -31,20 +31,22 @@ def export(
 
     Example: reserve export --reserves reserves.json --to prebid -o floors.json
     """
+    from reserve_cli.cli.outputs import check_outside_logs
     from reserve_cli.output.export_csv import export_csv
     from reserve_cli.output.export_prebid import export_prebid
     from reserve_cli.output.result_file import read_result
     from reserve_cli.output.terminal import note, show_json
     from reserve_cli.storage.atomic import check_output, write_atomically
 
-    target = None if target == "-" else target
+    target = None if target in ("-", _STANDARD_OUTPUT) else target
     if target is None and display.json and to == "csv":
         raise InputError("--json and the CSV would share standard output. Add -o FILE.")
     if currency is not None and to == "csv":
         raise InputError("--currency is for --to prebid. The CSV holds every row as it is.")
     result = read_result(reserves)
     if target is not None:
-        check_output(target, [reserves, *result.source.get("paths", ())])
+        check_output(target, [reserves, *solved_paths(result.source)])
+        check_outside_logs(target, solved_paths(result.source))
     if to == "csv":
         data, warnings = export_csv(result.reserves), list[str]()
     else:

@@ -13,6 +13,8 @@ from typing import NoReturn
 from reserve_cli.errors import ReserveError
 
 _GRACE_SECONDS = 1.0
+_UNTOUCHED = b"\nInterrupted. The output is untouched.\n"
+_WHILE_WRITING = b"\nInterrupted while writing. An output file is the old one or a whole new one.\n"
 _commit = threading.Lock()
 _committed = threading.Event()
 
@@ -31,19 +33,30 @@ def run(command: Callable[[], int]) -> NoReturn:
     It runs in a thread, because Python handles signals only in the main one, and only between
     calls into compiled code.
     """
+    _hold_closed_descriptors()
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         number = getattr(signal, name, None)
         if number and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):
             signal.signal(number, _interrupted)
     threading.stack_size(16 * 2**20)  # numba's compiler recurses deeply
-    worker = threading.Thread(target=lambda: _exit(_exit_code(command)))
+    worker = threading.Thread(target=lambda: _exit(exit_code(command)))
     worker.start()
     while worker.is_alive():
         worker.join(0.1)  # a signal may land on another thread, and then waits for this to wake
     _exit(1)
 
 
-def _exit_code(command: Callable[[], int]) -> int:
+def _hold_closed_descriptors() -> None:
+    """Or a file opened later would become standard output, and receive what is printed."""
+    # Opened for reading, so that writing a result there still fails.
+    while (descriptor := os.open(os.devnull, os.O_RDONLY)) <= 2:
+        pass
+    os.close(descriptor)
+
+
+def exit_code(command: Callable[[], int]) -> int:
+    """Run a command, and turn whatever it raises into a message and an exit code."""
+    _committed.clear()
     try:
         code = command()
         if sys.stdout is not None:
@@ -57,8 +70,7 @@ def _exit_code(command: Callable[[], int]) -> int:
     except MemoryError:
         return _fail("Out of memory. Lower --memory-limit, so that more goes to disk.", 1)
     except OSError as error:
-        place = f" ({error.filename})" if error.filename else ""
-        return _fail(f"Reading or writing failed: {error.strerror or error}{place}.", 1)
+        return _fail(_explain(error), 1)
     except BaseException as error:  # a panic in polars is no Exception
         if os.environ.get("RESERVE_DEBUG"):
             traceback.print_exc()
@@ -70,16 +82,25 @@ def _exit_code(command: Callable[[], int]) -> int:
     return code
 
 
+def _explain(error: OSError) -> str:
+    cause = error.strerror or error
+    if _committed.is_set():
+        return f"The output is written, but printing failed: {cause}. Check where stdout goes."
+    place = f" ({error.filename})" if error.filename else ""
+    return f"Reading or writing failed: {cause}{place}. Check the disk, and where stdout goes."
+
+
 def _fail(message: str, code: int) -> int:
     from reserve_cli.output.terminal import show_error
 
-    with suppress(OSError):
-        show_error(message)
+    show_error(message)
     return code
 
 
 def _interrupted(number: int, _: object) -> None:
-    _commit.acquire(timeout=_GRACE_SECONDS)
+    for other in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(other, signal.SIG_IGN)  # a second one must not start this wait again
+    writing = not _commit.acquire(timeout=_GRACE_SECONDS)
     if _committed.is_set():
         os._exit(0)
     if (atomic := sys.modules.get("reserve_cli.storage.atomic")) is not None:
@@ -88,7 +109,7 @@ def _interrupted(number: int, _: object) -> None:
     with suppress(OSError):
         # A full pipe must not hold up the exit.
         if hasattr(select, "poll") and select.select([], [2], [], 0)[1]:
-            os.write(2, b"\nInterrupted. The output is untouched.\n")
+            os.write(2, _WHILE_WRITING if writing else _UNTOUCHED)
     os._exit(128 + number)
 
 

@@ -16,7 +16,7 @@ from reserve_cli.cli.flags import (
     output,
     with_groups,
 )
-from reserve_cli.cli.job import check_report_name, is_standard_output, reading_log, show_warnings
+from reserve_cli.cli.job import claim_resources, is_standard_output, reading_log, show_warnings
 from reserve_cli.errors import InputError
 from reserve_cli.logs.options import ReadOptions
 from reserve_cli.options import SolveOptions
@@ -86,7 +86,10 @@ def solve(
     *,
     logs: Logs,
     target: Annotated[
-        str, output("The result file: JSON, or .parquet.", "FILE", "--output", "-o")
+        str,
+        output(
+            "The result file: JSON, or .parquet; - for standard output.", "FILE", "--output", "-o"
+        ),
     ] = "reserves.json",
     report: ReportFile = None,
     display: DisplayFlags,
@@ -97,7 +100,11 @@ def solve(
     """Find the reserve prices that earn most, and prove how close to the best they are.
 
     Example: reserve solve bids.parquet -o reserves.json
+
+    Example: reserve solve logs/ --by country --robust --min-fill 0.9 --report report.html
     """
+    resources = claim_resources(scale)
+    from reserve_cli.cli.outputs import check_report_name
     from reserve_cli.output.result_file import check_result_name, write_result
     from reserve_cli.output.terminal import show_json, show_solve
 
@@ -106,7 +113,7 @@ def solve(
     check_result_name(target)
     outputs = [target, *check_report_name(report, target, flags.previous)]
     previous = _previous(flags.previous, target, display)
-    with reading_log(logs, read_options, scale, display, outputs) as (log, progress):
+    with reading_log(logs, read_options, resources, display, outputs) as (log, progress):
         from reserve_cli.api.solving import solve_log
 
         show_warnings(log.reading.warnings)

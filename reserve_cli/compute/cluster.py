@@ -5,6 +5,7 @@ Nothing is scattered from here, so Dask can redo whatever a lost worker held fro
 
 import logging
 import operator
+import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -20,12 +21,17 @@ CONNECT_SECONDS = 5
 WORKER_SECONDS = 30
 _IN_FLIGHT = 4  # unread results for each worker thread
 _MUST_MATCH = ("reserve-cli", "polars")  # polars hashes the auction ids
+_ADDRESS = re.compile(r"(?:\w+://)?(?:[\w.-]+|\[[0-9A-Fa-f:]+\]):(\d{1,5})")
 
 
 class ClusterRunner:
     """A `Runner` on the Dask scheduler at `address`."""
 
     def __init__(self, address: str) -> None:
+        # Dask would fill in a missing host or port, and so try a place that nobody named.
+        match = _ADDRESS.fullmatch(address)
+        if match is None or not 0 < int(match[1]) < 2**16:
+            raise _bad_address(address)
         try:
             import distributed
         except ImportError as error:
@@ -33,17 +39,14 @@ class ClusterRunner:
                 "--scheduler needs Dask, which is not installed. Install reserve with its "
                 "cluster extra, reserve-cli[cluster], here and on every worker."
             ) from error
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)
-        warnings.filterwarnings("ignore", module="distributed")
+        _silence_dask()
         self._address = address
         try:
             self._client = distributed.Client(
                 address, timeout=CONNECT_SECONDS, set_as_default=False
             )
         except (ValueError, TypeError) as error:
-            raise InputError(
-                f"--scheduler {address!r} is not an address. Write it like tcp://HOST:8786."
-            ) from error
+            raise _bad_address(address) from error
         except OSError as error:
             raise ReserveError(
                 f"No Dask scheduler answers at {address}. Check the address, or start one with "
@@ -116,12 +119,12 @@ class ClusterRunner:
             for package in _MUST_MATCH:
                 found = self._client.run(version, package, on_error="return")
                 for worker, theirs in found.items():
-                    missing = isinstance(theirs, PackageNotFoundError)
-                    if missing or (isinstance(theirs, str) and theirs != version(package)):
-                        raise ReserveError(
-                            f"The worker {worker} has {'no' if missing else theirs} {package}, "
-                            f"and this machine has {version(package)}. Install the same on both."
-                        )
+                    _check_version(f"The worker {worker}", package, theirs)
+            try:  # the scheduler unpickles each task on its way through
+                theirs = self._client.run_on_scheduler(version, _MUST_MATCH[0])
+            except PackageNotFoundError as error:
+                theirs = error
+            _check_version(f"The scheduler at {self._address}", _MUST_MATCH[0], theirs)
             return max(1, int(sum(self._client.nthreads().values())))
 
     @contextmanager
@@ -131,6 +134,12 @@ class ClusterRunner:
 
         try:
             yield
+        except InputError as error:
+            if "no such file or folder" not in str(error):
+                raise
+            raise InputError(
+                f"A worker cannot open {error} Every worker must find the log at this same path."
+            ) from error
         except KilledWorker as error:
             raise ReserveError(
                 f"Workers of {self._address} keep dying on one task. See their logs; each "
@@ -141,6 +150,28 @@ class ClusterRunner:
                 f"The run on the cluster at {self._address} broke off ({type(error).__name__}). "
                 "Check that the scheduler is up and the workers have disk space, then run again."
             ) from error
+
+
+def _bad_address(address: str) -> InputError:
+    return InputError(f"--scheduler {address!r} is not an address. Write it like tcp://HOST:8786.")
+
+
+def _check_version(place: str, package: str, theirs: object) -> None:
+    """`theirs` may be any error of a worker that is just leaving, which is no mismatch."""
+    missing = isinstance(theirs, PackageNotFoundError)
+    if missing or (isinstance(theirs, str) and theirs != version(package)):
+        raise ReserveError(
+            f"{place} has {f'no {package}' if missing else f'{package} {theirs}'}, and this "
+            f"machine has {version(package)}. Install the same on both."
+        )
+
+
+def _silence_dask() -> None:
+    """It logs a traceback for each lost connection, and some of its loggers set their own level."""
+    for name in ["distributed", *logging.root.manager.loggerDict]:
+        if name.partition(".")[0] == "distributed":
+            logging.getLogger(name).setLevel(logging.CRITICAL)
+    warnings.filterwarnings("ignore", module="distributed")
 
 
 class _Call:

@@ -5,6 +5,7 @@ A summary is imported when it is shown, and rich only for a terminal, to keep st
 
 import os
 import sys
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -73,4 +74,5 @@ def _remark(kind: str, colour: int, text: str) -> None:
         label = f"\x1b[1;{colour}m{label}\x1b[0m"
     # Later lines are indented, so that a name holding a newline cannot pass for a new message.
     lines = (safe_for(sys.stderr, line) for line in text.rstrip("\n").split("\n"))
-    send(sys.stderr, f"{label} " + "\n  ".join(lines) + "\n")
+    with suppress(OSError):  # losing a remark must not lose the run
+        send(sys.stderr, f"{label} " + "\n  ".join(lines) + "\n")
