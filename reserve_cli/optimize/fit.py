@@ -161,7 +161,7 @@ def _bound_under_fill(problem: Problem, bonus: float) -> float:
 def _baselines(problem: Problem, simple: dict[str, Floats]) -> Baselines:
     """The baselines know no limits."""
     market, limits = problem.market, problem.limits
-    if limits.low.any() or np.isfinite(limits.high).any():
+    if limits.restrict:
         problem = _pose(market, Limits.none(market.buyers), problem.options, problem.effort)
         simple = {name: method(problem) for name, method in _SIMPLE_METHODS.items()}
     return Baselines(

@@ -19,6 +19,11 @@ class Limits:
     def none(cls, buyers: int) -> "Limits":
         return cls(np.zeros(buyers), np.full(buyers, np.inf))
 
+    @property
+    def restrict(self) -> bool:
+        """Whether any price is ruled out."""
+        return bool(self.low.any() or np.isfinite(self.high).any())
+
     def clip(self, reserves: Floats) -> Floats:
         return np.minimum(np.maximum(reserves, self.low), self.high)
 
