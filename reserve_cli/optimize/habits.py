@@ -12,6 +12,10 @@ from reserve_cli.optimize.ladder import Ladder
 _POINT_BIDS, _POINT_SHARE = 3, 0.03  # of a buyer's bids, for a price to count as a fixed one
 _BORROWED_BIDS = 5  # of the market's spread, in each buyer's own
 _UNKNOWN_VARIANCE = 0.25
+_QUANTILES = np.linspace(0.05, 0.95, 10)
+_NORMAL_GAP = 0.289  # the median gap between those quantiles of a standard normal
+_TIGHTNESS_BIDS = 20  # with this many, a buyer's own gaps count about as much as the market's
+_SLACK = 1.2  # chance alone makes bids look this much tighter
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,7 @@ class Habits:
     mean: Floats
     level: Floats  # the mean, leaning toward the market's
     spread: Floats
+    tightness: Floats  # under 1 where bids bunch in clusters narrower than the spread suggests
     fixed_share: Floats  # of their bids that are at fixed prices
     fixed_buyers: Ints  # these two list the fixed prices, by buyer and then by price
     fixed_prices: Floats
@@ -30,7 +35,7 @@ class Habits:
 
 def habits_of(market: Market, bids: Ladder) -> Habits:
     """A thin buyer's figures lean toward the market's, as far as they are uncertain."""
-    sums, repeats = market.sum(_moments, bids)
+    sums, repeats, counts = market.sum(_moments, bids)
     weight, weight_squares, logs, log_squares = sums
     draws, mean = weight**2 / weight_squares, logs / weight
     scatter = np.maximum(log_squares / weight - mean**2, 0) * draws
@@ -43,15 +48,43 @@ def habits_of(market: Market, bids: Ladder) -> Habits:
     owners = bids.owners
     fixed = (repeats >= _POINT_BIDS) & (repeats >= _POINT_SHARE * market.bid_counts[owners])
     share = np.bincount(owners, repeats * fixed) / market.bid_counts
+    tightness = _tightness(bids, counts, np.sqrt(variance), draws, share)
     return Habits(
-        weight, draws, mean, level, np.sqrt(variance), share, owners[fixed], bids.price[fixed]
+        weight,
+        draws,
+        mean,
+        level,
+        np.sqrt(variance),
+        tightness,
+        share,
+        owners[fixed],
+        bids.price[fixed],
     )
 
 
-def _moments(shard: Shard, bids: Ladder) -> tuple[Floats, Ints]:
+def _tightness(
+    bids: Ladder, counts: Ints, spread: Floats, draws: Floats, fixed_share: Floats
+) -> Floats:
+    """The usual gap between neighbouring quantiles, against that of a log-normal bidder."""
+    running = np.append(0, np.cumsum(counts))
+    before, total = running[bids.starts[:-1]], np.diff(running[bids.starts])
+    ranks = before[:, None] + (total[:, None] * _QUANTILES).astype(np.int64)
+    rungs = np.maximum(
+        np.searchsorted(running, ranks, side="right") - 1, bids.starts[:-1, None] + 1
+    )
+    gaps = np.median(np.diff(np.log(bids.price[rungs])), axis=1)
+    ratio = np.log(np.clip(gaps / (_NORMAL_GAP * spread), 0.05, 2.0))
+    trust = np.maximum(draws - 8, 0) / (draws + _TIGHTNESS_BIDS)
+    votes = trust * (1 - fixed_share)
+    usual = (ratio * votes).sum() / (votes.sum() + 1)
+    return np.asarray(np.minimum(np.exp(usual + trust * (ratio - usual)) * _SLACK, 1.0))
+
+
+def _moments(shard: Shard, bids: Ladder) -> tuple[Floats, Ints, Ints]:
     buyers, logs = shard.buyer.astype(np.int64), np.log(shard.bid)
     w = np.repeat(shard.weight, shard.sizes)
     terms = (w, w * w, w * logs, w * logs * logs)
-    sums = np.array([np.bincount(buyers, term, len(bids.origin)) for term in terms])
+    sums = np.array([np.bincount(buyers, term, len(bids.origin)) for term in terms], np.float64)
     rungs = bids.find(buyers, shard.bid)
-    return sums, np.bincount(rungs[bids.price[rungs] == shard.bid], minlength=len(bids.price))
+    repeats = np.bincount(rungs[bids.price[rungs] == shard.bid], minlength=len(bids.price))
+    return sums, repeats, np.bincount(rungs, minlength=len(bids.price))

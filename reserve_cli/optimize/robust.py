@@ -3,9 +3,9 @@
 The best reserve for a log sits on a chance spike of that buyer's revenue curve. This picks the
 peak of an estimate of tomorrow's curve instead:
 
-- The curve is blurred, the more so the fewer bids it rests on. The cliffs at a buyer's fixed
-  prices will be there tomorrow too, so they stay sharp.
-- It is blended with a borrowed curve worth a fixed number of bids: that of similar buyers, scaled
+- The curve is blurred, the more so the fewer and the more scattered its bids. The cliffs at a
+  buyer's fixed prices will be there tomorrow too, so they stay sharp.
+- It is blended with a borrowed curve worth about a hundred bids: that of similar buyers, scaled
   to this one's level, or in a segment the buyer's own curve over all segments.
 
 Each curve depends on the other buyers' reserves, so this is repeated a few times.
@@ -127,17 +127,22 @@ class _Estimate:
         drops[self.cliffs + 1] = own[self.cliffs] - own[self.cliffs + 1]
         fallen = np.cumsum(drops / self.scale[owners])  # unitless, as buyers share this sum
         fallen = (fallen - fallen[firsts]) * self.scale[owners]
-        own = blur(ladder, own + fallen, _BLUR * habits.spread * habits.draws**-0.2) - fallen
-        borrowed = self._pool(own) if self.inherited is None else self.inherited
-        strength = _BORROWED_BIDS * (1 - 0.9 * habits.fixed_share)
+        widths = _BLUR * habits.spread * habits.tightness**1.5 * habits.draws**-0.2
+        own = blur(ladder, own + fallen, widths) - fallen
+        # Fixed prices and tight clusters are plain from few bids, and other curves blur them.
+        ordinary = (1 - habits.fixed_share) * habits.tightness**3
+        if self.inherited is None:
+            borrowed, strength = self._pool(own, ordinary), _BORROWED_BIDS * (0.01 + ordinary)
+        else:
+            borrowed, strength = self.inherited, _BORROWED_BIDS * (0.2 + ordinary)
         return np.asarray(own + (strength / (strength + habits.draws))[owners] * (borrowed - own))
 
-    def _pool(self, own: Floats) -> Floats:
+    def _pool(self, own: Floats, ordinary: Floats) -> Floats:
         """The mean curve of buyers at a similar level, with prices in units of each one's scale."""
         habits = self.habits
         shapes = interpolate(self.ladder, own, self.step_owners, self.step_prices)
         shapes = shapes.reshape(len(self.scale), -1) / self.scale[:, None]
-        trust = habits.draws / (habits.draws + _BORROWED_BIDS) * (1.01 - habits.fixed_share)
+        trust = habits.draws / (habits.draws + _BORROWED_BIDS) * (0.01 + ordinary)
         centres = np.quantile(habits.level, np.linspace(0, 1, _LEVEL_CLASSES))
         distances = (centres[:, None] - habits.level) / _SIMILAR_LEVELS
         weights = (np.exp(-(distances**2) / 2) + 1e-12) * trust
@@ -146,7 +151,7 @@ class _Estimate:
         steps = ladder_of_sorted(np.arange(len(pooled) + 1) * len(self.steps), self.step_prices)
         prices = np.maximum(self.ladder.price, self.scale[self.owners] * self.steps[0])
         lowest = self.ladder.price / prices  # under the first step, a line down to zero
-        return interpolate(steps, pooled.ravel(), self.owners, prices) * lowest
+        return np.asarray(interpolate(steps, pooled.ravel(), self.owners, prices) * lowest)
 
     def _inherit(self, prior: Prior, known: Ints, auctions: int) -> Floats:
         """Each buyer's all-segments curve, moved to this segment's price level."""
