@@ -1,0 +1,77 @@
+"""Write the sample log, as bids.parquet and bids.csv: `python sample_data/generate.py [FOLDER]`.
+
+One made-up day of a small ad exchange. Few buyers meet in an auction and they pay unlike prices,
+which is where a reserve for each buyer earns most.
+"""
+
+import math
+import random
+import sys
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from statistics import NormalDist
+
+import polars as pl
+
+AUCTIONS = 600
+DAY = datetime(2026, 3, 2, tzinfo=UTC)
+COUNTRIES = {"US": (0.5, 1.15), "GB": (0.3, 0.95), "DE": (0.2, 0.8)}  # share, price level
+
+
+@dataclass(frozen=True)
+class Buyer:
+    """Bids are log-normal about `price`, a CPM."""
+
+    name: str
+    participation: float
+    price: float
+    spread: float
+
+
+BUYERS = (
+    Buyer("acorn-ads", 0.55, 1.10, 0.35),
+    Buyer("bluefinch", 0.45, 1.60, 0.30),
+    Buyer("copperleaf", 0.40, 0.80, 0.45),
+    Buyer("driftwood-media", 0.35, 2.20, 0.30),
+    Buyer("emberline", 0.30, 1.30, 0.50),
+    Buyer("foxglove", 0.25, 3.00, 0.25),
+    Buyer("granite-reach", 0.25, 0.60, 0.40),
+    Buyer("heron-retargeting", 0.15, 4.50, 0.35),
+)
+
+
+def sample_log(seed: int = 0) -> pl.DataFrame:
+    """Draws only on `random()`, the one stream that Python keeps the same in every version."""
+    uniform = random.Random(seed).random
+    normal = NormalDist().inv_cdf
+    rows = []
+    for auction in range(AUCTIONS):
+        time = DAY + timedelta(seconds=int((auction + uniform()) / AUCTIONS * 86_400))
+        country = _country(uniform())
+        quality = COUNTRIES[country][1] * math.exp(0.2 * normal(uniform()))
+        present: list[Buyer] = []
+        while not present:
+            present = [buyer for buyer in BUYERS if uniform() < buyer.participation]
+        for buyer in present:
+            bid = round(buyer.price * quality * math.exp(buyer.spread * normal(uniform())), 2)
+            rows.append((f"a{auction + 1:04d}", time, country, buyer.name, bid))
+    return pl.DataFrame(rows, ["auction_id", "time", "country", "buyer_id", "bid"], orient="row")
+
+
+def write_sample(folder: Path) -> None:
+    log = sample_log()
+    log.write_parquet(folder / "bids.parquet")
+    log.write_csv(folder / "bids.csv", datetime_format="%Y-%m-%dT%H:%M:%SZ", float_precision=2)
+
+
+def _country(draw: float) -> str:
+    for country, (share, _) in COUNTRIES.items():
+        draw -= share
+        if draw < 0:
+            return country
+    return country
+
+
+if __name__ == "__main__":
+    write_sample(Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parent)
