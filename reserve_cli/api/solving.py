@@ -79,6 +79,7 @@ def _solve_currency(
 ) -> tuple[ReserveTable, Report]:
     options, reading = request.options, whole.plan.options
     fit = fit_table(log, request, next(deadlines), True, progress)
+    progress("Replaying", 0, 0)
     report, outcome = measure(log, fit.table, request.previous, reading.floor_col is not None)
     add_evidence(report, outcome, fit.evidence)
 

@@ -59,7 +59,7 @@ def fit_market(
     previous: Floats | None = None,
 ) -> Fit:
     """Reserves within the limits, by the method that the options name."""
-    problem = _pose(market, limits, options, effort)
+    problem = pose(market, limits, options, effort)
     effort.progress("Finding baselines", 0, 0)
     simple: dict[str, Floats] = {}
     if effort.certify or not options.robust:
@@ -99,7 +99,7 @@ def fit_market(
     return Fit(reserves, evidence, robust)
 
 
-def _pose(market: Market, limits: Limits, options: SolveOptions, effort: Effort) -> Problem:
+def pose(market: Market, limits: Limits, options: SolveOptions, effort: Effort) -> Problem:
     return Problem(market, limits, bid_ladder(market, limits, rung_budget(market)), options, effort)
 
 
@@ -162,7 +162,7 @@ def _baselines(problem: Problem, simple: dict[str, Floats]) -> Baselines:
     """The baselines know no limits."""
     market, limits = problem.market, problem.limits
     if limits.restrict:
-        problem = _pose(market, Limits.none(market.buyers), problem.options, problem.effort)
+        problem = pose(market, Limits.none(market.buyers), problem.options, problem.effort)
         simple = {name: method(problem) for name, method in _SIMPLE_METHODS.items()}
     return Baselines(
         zero=revenue_and_fill(market, np.zeros(market.buyers))[0],

@@ -1,0 +1,66 @@
+"""Revenue, its share of the bound, and the time of each phase, with default settings."""
+
+import time
+from collections import defaultdict
+from pathlib import Path
+
+from benchmarks.harness import log_file, table, verdict
+from reserve_cli import read_log, solve
+from reserve_cli.api.solving import solve_log
+from reserve_cli.options import SolveOptions
+
+TARGETS = [
+    ("exchange", 1_000_000, 1_873_900, 0.985),
+    ("exchange", 10_000, 18_910, 0.985),
+    ("long-tail", 200_000, 377_300, 0.985),
+    ("crowded", 100_000, 356_800, 0.988),
+]
+PHASES = {
+    "Reading": "Read",
+    "Finding baselines": "Baselines",
+    "Solving the LP": "LP and bound",
+    "Rounding": "Rounding",
+    "Polishing": "Polish",
+    "Replaying": "Replay",
+    "Testing on held-out auctions": "Holdout",
+}
+
+
+class Stopwatch:
+    """A progress callback that charges the time to the step last named."""
+
+    def __init__(self, step: str) -> None:
+        self.seconds: dict[str, float] = defaultdict(float)
+        self.step, self.since = step, time.perf_counter()
+
+    def __call__(self, step: str, done: int = 0, total: int = 0) -> None:
+        now = time.perf_counter()
+        self.seconds[self.step] += now - self.since
+        self.step, self.since = step, now
+
+
+def run(workdir: Path) -> str:
+    solve(log_file(workdir, "exchange", 50_000))  # loads the kernels
+    results, phases = [], []
+    for shape, auctions, least_revenue, least_share in TARGETS:
+        path, name = log_file(workdir, shape, auctions), f"{shape} {auctions:,}"
+        watch = Stopwatch("Reading")
+        report = solve_log(read_log(path), SolveOptions(), None, watch).report
+        watch("Done")
+        revenue, bound = report["revenue"], report["upper_bound"]
+        results.append(
+            [
+                name,
+                f"{revenue:,.0f}",
+                verdict(f"{least_revenue:,}", revenue >= least_revenue),
+                f"{revenue / bound:.4f}",
+                verdict(f"{least_share}", revenue / bound >= least_share),
+            ]
+        )
+        phases.append([name, *(f"{watch.seconds[phase]:.2f}" for phase in PHASES)])
+    return "\n\n".join(
+        [
+            table(["Log", "Revenue", "Target", "Revenue ÷ bound", "Target"], results),
+            table(["Seconds", *PHASES.values()], phases),
+        ]
+    )

@@ -1,0 +1,73 @@
+"""Logs larger than the memory allowed, on disk and on a cluster."""
+
+from pathlib import Path
+
+import polars as pl
+
+from benchmarks.harness import Measured, log_file, measure, reserve, table, verdict
+from reserve_cli.output.result_file import read_result
+
+LIMIT = ("--memory-limit", "2GiB")
+HEADER = ["Run", "Bids", "Seconds", "Peak memory", "Revenue", "÷ bound", "÷ exact replay"]
+
+
+def run(workdir: Path) -> str:
+    days, output = daily_logs(workdir, 10), workdir / "scale.json"
+    measure(reserve("solve", days[0], "-o", output))
+    one, one_row = solved("One day", days[:1], output, *LIMIT)
+    disk, disk_row = solved("Ten days, 2 GiB", days, output, *LIMIT)
+    memory, memory_row = solved("Ten days in memory", days, output, "--memory-limit", "16GiB")
+    cluster, cluster_row, traffic = on_cluster(days, output)
+    ratio, share = disk.seconds / one.seconds, disk.report["revenue"] / disk.report["upper_bound"]
+    apart = max(abs(r.report["revenue"] / memory.report["revenue"] - 1) for r in (disk, cluster))
+    verdicts = [
+        verdict(f"Peak {disk.memory}, at most 2", disk.peak_bytes <= 2 * 2**30),
+        verdict(f"Ten days take {ratio:.1f} x one, at most 12", ratio <= 12),
+        verdict(f"Revenue ÷ bound {share:.4f}, at least 0.985", share >= 0.985),
+        verdict(f"Disk and cluster within {apart:.4%} of memory, at most 0.05%", apart <= 5e-4),
+        traffic,
+    ]
+    rows = [one_row, disk_row, memory_row, cluster_row]
+    return table(HEADER, rows) + "\n\n" + ".\n".join(verdicts) + "."
+
+
+def daily_logs(workdir: Path, days: int) -> list[Path]:
+    return [log_file(workdir, "exchange", 1_000_000, day) for day in range(days)]
+
+
+def solved(name: str, logs: list[Path], output: Path, *flags: str) -> tuple[Measured, list[str]]:
+    done = measure(reserve("solve", *logs, "-o", output, *flags))
+    revenue, bound = done.report["revenue"], done.report["upper_bound"]
+    exact = sum(exact_replay(log, output) for log in logs)
+    figures = [f"{done.report['bids']:,}", f"{done.seconds:.1f}", done.memory, f"{revenue:,.0f}"]
+    return done, [name, *figures, f"{revenue / bound:.4f}", f"{revenue / exact:.12f}"]
+
+
+def on_cluster(logs: list[Path], output: Path) -> tuple[Measured, list[str], str]:
+    """Peak memory here is the client's."""
+    from distributed import Client, LocalCluster
+
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster:
+        address = cluster.scheduler_address
+        done, row = solved("Ten days, two workers", logs, output, "--scheduler", address)
+        with Client(address) as client:
+            moved = client.run(lambda dask_worker: dask_worker.transfer_outgoing_bytes_total)
+    each = sum(moved.values()) / done.report["bids"]
+    return done, row, f"The workers sent {each:.0f} bytes a bid, to each other and to the client"
+
+
+def exact_replay(log: Path, reserves: Path) -> float:
+    """The eager rule in plain polars, sharing no code with the solver."""
+    table = read_result(str(reserves)).reserves
+    prices = {buyer: price for (_, buyer), price in table.rows.items()}
+    second = pl.col("bid").sort(descending=True).get(1, null_on_oob=True)
+    return (
+        pl.read_parquet(log)
+        .with_columns(reserve=pl.col("buyer_id").replace_strict(prices, default=table.default))
+        .filter(pl.col("bid") >= pl.col("reserve"))
+        .group_by("auction_id")
+        .agg(pl.col("reserve").max(), second=second)
+        .select(pl.max_horizontal("reserve", "second").sum())
+        .item()
+    )
