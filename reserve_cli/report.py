@@ -7,6 +7,7 @@ A lift is None where the revenue it is measured against is zero.
 from dataclasses import dataclass, field
 from typing import Any, NotRequired, Required, TypedDict
 
+from reserve_cli.auction.lift import Lift as Lift
 from reserve_cli.auction.table import ReserveTable
 
 
@@ -34,14 +35,6 @@ class Baselines(TypedDict):
     uniform: NotRequired[float]
     greedy: NotRequired[float]
     lazy: NotRequired[float]  # under the lazy auction rule, so it may exceed the eager bound
-
-
-class Lift(TypedDict):
-    """A lift with its 95% interval. One auction gives no interval."""
-
-    lift: float | None
-    lift_low: float | None
-    lift_high: float | None
 
 
 class Holdout(Lift):

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from reserve_cli.arrays import Floats
+from reserve_cli.auction.lift import Lift
 from reserve_cli.auction.log import AuctionLog
 from reserve_cli.auction.lookup import Lookup
 from reserve_cli.auction.replay import run_auctions
 from reserve_cli.auction.shard import Shard
-from reserve_cli.report import Lift
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Paired:
             return Lift(lift=None, lift_low=None, lift_high=None)
         lift = self.d / self.y
         low, high = self._interval(
-            lift, self.dd - 2 * lift * self.dy + lift * lift * self.yy, self.y
+            lift, self.dd - 2 * lift * self.dy + lift * (lift * self.yy), self.y
         )
         return Lift(lift=lift, lift_low=low and max(low, -1.0), lift_high=high)
 

@@ -1,0 +1,11 @@
+"""What a comparison of two sets of reserves comes to."""
+
+from typing import TypedDict
+
+
+class Lift(TypedDict):
+    """A lift with its 95% interval. One auction gives no interval."""
+
+    lift: float | None
+    lift_low: float | None
+    lift_high: float | None
