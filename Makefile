@@ -1,0 +1,68 @@
+# Needs Python 3.11 or later, and nothing else: each target installs what it uses into .venv.
+
+PYTHON ?= python3
+BIN := .venv/bin
+
+# A Python newer than those that the pins were checked on may have no wheels for them.
+PINS = $$($(BIN)/python -c 'import sys; print("-c constraints.txt" * (sys.version_info < (3, 15)))')
+INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: help demo test lint package paper bench docs constraints clean dev kernels
+
+help: ## List the targets
+	@sed -n 's/^\([a-z]*\):.*## \(.*\)/make \1:\2/p' Makefile | awk -F: '{ printf "%-18s%s\n", $$1, $$2 }'
+
+demo: .venv/.runtime ## Solve the sample log
+	$(BIN)/reserve solve sample_data/bids.parquet -o reserves.json --report report.html
+
+test: dev kernels ## Run the tests; ARGS goes to pytest
+	$(BIN)/python -m pytest -n 2 $(ARGS)
+
+lint: dev ## Check style, types and the direction of imports
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+package: dev ## Install a wheel, and the last commit through git, and use each; FROM picks one
+	bash .ci/check-package $(or $(FROM),wheel git)
+
+paper: .venv/.runtime ## Repeat the paper's study, and update docs/paper-study.md
+	$(BIN)/python -m benchmarks.paper
+
+bench: dev ## Run the benchmarks; PARTS picks some
+	$(BIN)/python -m benchmarks $(PARTS)
+
+docs: .venv/.runtime ## Regenerate the command reference
+	$(BIN)/python docs/generate_commands.py
+
+constraints: ## Pin the newest versions; run it with the oldest Python supported
+	$(PYTHON) -m venv --clear build/pins
+	build/pins/bin/python -m pip install --quiet -e '.[dev]'
+	{ grep '^#' constraints.txt; build/pins/bin/python -m pip freeze --exclude-editable; } > build/pins.txt
+	mv build/pins.txt constraints.txt
+
+clean: ## Remove outputs and caches, compiled kernels included; .venv stays
+	rm -rf build dist reserves.json report.html .hypothesis .*_cache
+	find . \( -name .venv -o -name node_modules \) -prune -o -name __pycache__ -prune -exec rm -rf {} +
+
+dev: .venv/.dev
+
+# Compile the kernels once here, rather than once in each test worker.
+kernels: dev
+	$(BIN)/python -m tests.project.warm_kernels
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "reserve needs Python 3.11 or later. Name one, as in: make demo PYTHON=python3.12" >&2; exit 1; }
+	$(PYTHON) -m venv .venv
+
+.venv/.runtime: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing into .venv, which takes a minute."
+	@$(INSTALL) $(PINS) -e .
+	@touch $@
+
+.venv/.dev: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing into .venv with the development tools, which takes a minute or two."
+	@$(INSTALL) $(PINS) -e '.[dev]'
+	@touch .venv/.runtime $@

@@ -1,0 +1,75 @@
+"""Result files of format 1, which every later version must open."""
+
+import hashlib
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from reserve_cli import read_log
+from reserve_cli.output.result_file import read_result
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+SAMPLE = Path(__file__).parents[2] / "sample_data" / "bids.csv"
+DIGESTS = {
+    "format-1.json": "94e392d996c62676a7ec5daaa104a4db50abd8d879433700d85ccc77cbc9d3a1",
+    "format-1.parquet": "c2d93458399ad7d2e6d6c81ef39c1aab694c536fe8d02003af68a03656063b90",
+}
+WRITTEN = json.loads((FIXTURES / "format-1.json").read_text())
+ROWS = {(tuple(r["segment"].values()), r["buyer"]): r["reserve"] for r in WRITTEN["reserves"]}
+
+
+@pytest.fixture(params=DIGESTS)
+def path(request):
+    return FIXTURES / request.param
+
+
+def reserve(*arguments):
+    command = [sys.executable, "-m", "reserve_cli", *arguments]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_it_has_not_been_regenerated(path):
+    assert hashlib.sha256(path.read_bytes()).hexdigest() == DIGESTS[path.name]
+
+
+def test_it_opens_whole(path):
+    result = read_result(str(path))
+    assert result.reserves.rows == ROWS
+    assert result.reserves.segment_by == ("country",)
+    assert result.report == WRITTEN["report"]
+    assert result.source == WRITTEN["source"]
+    assert result.settings == WRITTEN["settings"]
+
+
+def test_a_bid_gets_its_segment_row_else_its_buyer_row_else_the_default(path):
+    table = read_result(str(path)).reserves
+    assert table.lookup("foxglove", ("GB",)) == 1.78
+    assert table.lookup("foxglove", ("FR",)) == 2.23
+    assert table.lookup("newcomer", ("GB",)) == 0.25
+
+
+def test_its_reading_options_and_fingerprint_still_match_the_sample(path):
+    source = read_result(str(path)).source
+    assert read_log(SAMPLE, **source["options"]).fingerprint == source["fingerprint"]
+
+
+def test_it_earns_on_the_sample_what_it_says(path):
+    report = json.loads(reserve("evaluate", SAMPLE, "--reserves", path, "--json"))
+    for key in ("revenue", "fill_rate", "welfare"):
+        assert report[key] == pytest.approx(WRITTEN["report"][key], rel=1e-12)
+
+
+def test_it_exports_as_csv(path, tmp_path):
+    reserve("export", "--reserves", path, "--to", "csv", "-o", tmp_path / "reserves.csv")
+    assert read_result(str(tmp_path / "reserves.csv")).reserves == read_result(str(path)).reserves
+
+
+def test_it_exports_to_prebid(path):
+    (model,) = json.loads(reserve("export", "--reserves", path, "--to", "prebid"))["modelGroups"]
+    assert len(model["values"]) == len(ROWS) == 32
+    assert (model["values"]["foxglove|gb"], model["default"]) == (1.78, 0.25)

@@ -1,0 +1,36 @@
+"""The sample log: what its script makes, and what the first run shows on it."""
+
+from pathlib import Path
+
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+from reserve_cli import read_log, solve
+from sample_data.generate import write_sample
+
+FOLDER = Path(__file__).parents[2] / "sample_data"
+
+
+def test_the_files_are_what_the_script_makes(tmp_path):
+    write_sample(tmp_path)
+    assert (FOLDER / "bids.csv").read_bytes() == (tmp_path / "bids.csv").read_bytes()
+    made = pl.read_parquet(tmp_path / "bids.parquet")
+    assert_frame_equal(pl.read_parquet(FOLDER / "bids.parquet"), made, check_exact=True)
+    as_text = pl.read_csv(FOLDER / "bids.csv", schema=made.schema)
+    assert_frame_equal(as_text, made, check_exact=True)
+
+
+@pytest.mark.parametrize("name", ["bids.parquet", "bids.csv"])
+def test_the_fingerprint_is_unchanged(name):
+    """Results hold one, so another way to compute it would call every old log changed."""
+    assert read_log(FOLDER / name).fingerprint == "46321957fd261a4f9c5388880aaca37d"
+
+
+def test_the_defaults_solve_it_through_glop_and_reserves_clearly_pay():
+    report = solve(FOLDER / "bids.parquet").report
+    assert (report["lp"]["solver"], report["lp"]["stopped_by"]) == ("glop", "optimal")
+    assert report["revenue"] > 0.99 * report["upper_bound"]
+    assert report["revenue"] > 1.02 * report["baselines"]["greedy"]
+    assert report["holdout"]["lift_low"] > 0.1
+    assert report["warnings"] == []
