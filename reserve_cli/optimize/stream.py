@@ -28,13 +28,10 @@ _BATCH = 256
 _FIRST_HEAT, _LATER_HEAT = 0.3, 2.0
 
 
-def solve_by_streaming(problem: Problem) -> LpSolution:
-    """Pass over the log until the gap closes, or the work or the time runs out."""
+def solve_by_streaming(problem: Problem, gap: float = GAP, passes: int | None = None) -> LpSolution:
+    """Pass over the log until the gap closes, or the passes or the time run out."""
     market, effort = problem.market, problem.effort
-    passes = min(max(_WORK // effort.total_bids, 1), _MOST_PASSES)
-    if market.bids < _THIN * market.buyers:
-        passes = max(passes, _THIN_PASSES)
-    state = _Stream(problem, passes)
+    state = _Stream(problem, passes or _affordable_passes(problem))
     next_check = 8
     while True:
         state.run_pass()
@@ -48,11 +45,17 @@ def solve_by_streaming(problem: Problem) -> LpSolution:
         unread = stop is not None and not effort.certify
         value = np.nan if unread else market.sum(lp_value, q, problem.bonus)
         dual_value = state.dual_value()
-        if dual_value - (value - problem.bonus * market.weight) <= GAP * abs(dual_value):
+        if dual_value - (value - problem.bonus * market.weight) <= gap * abs(dual_value):
             stop = "gap"
         if stop is not None:
             bound = state.bound() if effort.certify else np.inf
             return LpSolution(q, value, bound, "stream", stop, int(state.offered.sum()))
+
+
+def _affordable_passes(problem: Problem) -> int:
+    passes = min(max(_WORK // problem.effort.total_bids, 1), _MOST_PASSES)
+    thin = problem.market.bids < _THIN * problem.market.buyers
+    return max(passes, _THIN_PASSES) if thin else passes
 
 
 class _Stream:
