@@ -68,7 +68,8 @@ def solve_auction(
     t.owner[0], t.partner[0] = 0, _SLACK
     rows, unseen, value = 1, first, 0.0
     tolerance = _TOLERANCE * (bid[first] + bonus)
-    for _ in range(40 + 20 * min(end - first, MAX_ROWS)):
+    size = min(end - first, MAX_ROWS)
+    for _ in range(40 + size * (20 + size)):  # equal bids take about size² / 2 pivots
         lam = t.dual[0] - bonus
         gain, owner, partner, sign = tolerance, -1, _SLACK, 1.0
         for j in range(rows):
@@ -144,7 +145,8 @@ def _enter(
         t.column[i] = rate
         rate *= sign
         if rate > _PIVOT:
-            if t.amount[i] < room * rate:
+            # Of tied rows the last leaves. With the first, n equal bids can take 2^n pivots.
+            if t.amount[i] <= room * rate:
                 room, leaving, at_top = t.amount[i] / rate, i, False
         elif rate < -_PIVOT and t.partner[i] == _ALONE:
             spare = q.chance[t.cursor[t.owner[i]]] - t.amount[i]
