@@ -1,0 +1,181 @@
+"""Race the streaming solver against general LP solvers, and the whole fit against heuristics.
+
+Every solver gets the same grid and one thread, and the line is 0.1% under the LP's optimum. The
+rules lean toward the rivals:
+
+- Ours must prove that it has crossed, by its own dual value. A rival only has to have crossed: its
+  time is that of its quickest setting, chosen with hindsight, whose q is over the line.
+- A rival's q is judged by the exact objective there, so its other variables may be infeasible.
+- Building a rival's model is not timed. Choosing our grid is.
+"""
+
+import json
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from benchmarks.posing import market_of, pose
+from benchmarks.race_report import OURS, Finish, Fit, Heat, draw, tabulate
+from benchmarks.rivals import RIVALS, Rival
+from benchmarks.workloads import SHAPES, bid_log
+from reserve_cli import read_log, solve
+from reserve_cli.api.reading import BidLog
+from reserve_cli.arrays import Floats
+from reserve_cli.auction.replay import revenue_and_fill
+from reserve_cli.auction.shard import Shard, join_shards
+from reserve_cli.optimize import baselines
+from reserve_cli.optimize.candidates import choose_candidates
+from reserve_cli.optimize.glop import run_glop
+from reserve_cli.optimize.ladder import Ladder
+from reserve_cli.optimize.lp_model import build_model, merge_identical
+from reserve_cli.optimize.problem import Problem
+from reserve_cli.optimize.solution import lottery_of
+from reserve_cli.optimize.stream import solve_by_streaming
+from reserve_cli.optimize.stream_pass import lp_value
+from reserve_cli.options import SolveOptions
+
+SIZES = (100, 300, 1_000, 3_000, 10_000, 100_000, 1_000_000)
+CAP = 20.0  # seconds for one run of one rival
+OUR_CAP = 120.0  # ours alone goes on to the largest logs
+MARGIN = 0.001
+PLOT = Path(__file__).parents[1] / "docs" / "img" / "race.png"
+
+_QUANTILES = 16
+_MOST_VARIABLES = 3_000_000  # a few GiB inside a solver
+_MOST_PASSES = 5_000
+_EXACT_AUCTIONS = 500  # up to this many, the simplex gives the optimum itself
+_REFERENCE_GAP = MARGIN / 10
+_REPEAT_UNDER = 1.0  # seconds; such a run counts as the best of three
+
+R = TypeVar("R")
+
+
+@dataclass(frozen=True)
+class Course:
+    """One LP, with numbers that its optimum lies between."""
+
+    problem: Problem
+    shard: Shard
+    grid: Ladder
+    optimum_low: float
+    optimum_high: float
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Course":
+        shard = merge_identical(join_shards(list(problem.market.map(merge_identical))))
+        grid = choose_candidates(problem, _QUANTILES).grid
+        if problem.market.auctions <= _EXACT_AUCTIONS:
+            model = build_model(shard, grid)
+            if optimum := run_glop(model, np.inf, np.inf):
+                value = float(model.objective @ optimum.values)
+                return cls(problem, shard, grid, value, value)
+        close = solve_by_streaming(problem, _REFERENCE_GAP, 4 * _MOST_PASSES)
+        if close.stopped_by != "gap":
+            raise RuntimeError("The optimum is not known closely enough to judge the race.")
+        return cls(problem, shard, grid, close.value, close.value / (1 - _REFERENCE_GAP))
+
+    def shortfall(self, variables: Floats) -> float:
+        """At most how far under the optimum, as a share, the objective at these q is."""
+        q = lottery_of(self.grid, variables[: len(self.grid.price)])
+        return 1 - self.problem.market.sum(lp_value, q, 0.0) / self.optimum_high
+
+
+def run(workdir: Path, sizes: Sequence[int] = SIZES, cap: float = CAP, plot: Path = PLOT) -> str:
+    """Draw the plot and return the table. Each winning setting is left in `workdir`/race.json."""
+    _run_heat(30, RIVALS, CAP)  # loads every library and kernel
+    heats, running = [], list(RIVALS)
+    for auctions in sizes:
+        print(f"Racing on {auctions:,} auctions", file=sys.stderr)
+        heats.append(_run_heat(auctions, running, cap))
+        running = [rival for rival in running if heats[-1].finishes[rival.name].seconds]
+    (workdir / "race.json").write_text(json.dumps([asdict(heat) for heat in heats], indent=1))
+    names = [OURS, *(rival.name for rival in RIVALS)]
+    draw(heats, names, cap, plot)
+    return tabulate(heats, names, cap)
+
+
+def _run_heat(auctions: int, rivals: Sequence[Rival], cap: float) -> Heat:
+    log = read_log(bid_log(SHAPES["exchange"], auctions), threads=1)
+    problem = pose(log, SolveOptions(grid="quantile", candidates=_QUANTILES))
+    # A bid is at least one variable in every model.
+    course = Course.of(problem) if rivals and log.bids <= _MOST_VARIABLES else None
+    finishes = {OURS: run_ours(problem, course)}
+    for rival in rivals:
+        finishes[rival.name] = (
+            run_rival(rival, course, cap) if course else Finish(None, "too large")
+        )
+    return Heat(auctions, finishes, _fits(log))
+
+
+def run_ours(problem: Problem, course: Course | None) -> Finish:
+    capped = replace(problem, effort=replace(problem.effort, deadline=time.time() + OUR_CAP))
+    seconds, solution = _timed(lambda: solve_by_streaming(capped, MARGIN, _MOST_PASSES))
+    if solution.stopped_by != "gap":
+        return Finish(None, "no proof")
+    if course and not (
+        (1 - MARGIN) * course.optimum_low <= solution.value <= course.optimum_high * (1 + 1e-9)
+    ):
+        raise RuntimeError(f"The streaming solver's proof of {solution.value} is false.")
+    return Finish(seconds, "certified")
+
+
+def run_rival(rival: Rival, course: Course, cap: float) -> Finish:
+    if rival.count(course.shard, course.grid) > _MOST_VARIABLES:
+        return Finish(None, "too large")
+    model = rival.build(course.shard, course.grid)
+    best = Finish(None, f"over {cap:g} s")
+    for setting in rival.settings:
+        # A setting that is slower than the best so far need not finish.
+        attempt = partial(rival.solve, model, setting, min(cap, max(best.seconds or cap, 1.0)))
+        seconds, variables = attempt()
+        in_time = variables is not None and seconds <= cap
+        if variables is not None and in_time and course.shortfall(variables) <= MARGIN:
+            if seconds < _REPEAT_UNDER:
+                seconds = min(seconds, attempt()[0], attempt()[0])
+            if best.seconds is None or seconds < best.seconds:
+                best = Finish(seconds, setting)
+        if rival.tightening and (best.seconds or not in_time):
+            break
+    return best
+
+
+def _fits(log: BidLog) -> dict[str, Fit]:
+    """Each rule's reserves from the log in memory, all replayed under the eager rule."""
+
+    def default() -> Floats:
+        prices = solve(log, holdout=0).prices
+        return np.array([prices[buyer] for buyer in log.buyers])
+
+    rules: dict[str, Callable[[], Floats]] = {
+        "Default fit": default,
+        "Greedy": lambda: baselines.greedy(pose(log, SolveOptions())),
+        "Lazy reserves, eager rule": lambda: baselines.lazy(pose(log, SolveOptions())),
+    }
+    market, fits = market_of(log), {}
+    for name, rule in rules.items():
+        seconds, reserves = _timed(rule)
+        fits[name] = Fit(seconds, revenue_and_fill(market, reserves)[0] / market.zero_revenue - 1)
+    return fits
+
+
+def _timed(work: Callable[[], R]) -> tuple[float, R]:
+    times = []
+    for _ in range(3):
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+        if times[0] >= _REPEAT_UNDER:
+            break
+    return min(times), result
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        print(run(Path(folder)))
