@@ -1,5 +1,6 @@
 """The commands, as one typer application."""
 
+import re
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -12,6 +13,8 @@ from reserve_cli.cli.inspect import inspect
 from reserve_cli.cli.solve import solve
 from reserve_cli.errors import InputError
 from reserve_cli.version import VERSION
+
+_NUMBERS = {"integer": "a whole number", "number": "a plain number, such as 0.2"}
 
 app = typer.Typer(
     name="reserve",
@@ -52,6 +55,14 @@ def _options(
         raise typer.Exit(InputError.exit_code)
 
 
+def _plain(message: str) -> str:
+    """The parser's message on one line, without the jargon of its validator."""
+    message = " ".join(message.split()).replace("Value error, ", "")
+    for kind, wanted in _NUMBERS.items():
+        message = re.sub(f"Input should be a valid {kind}.*", f"it takes {wanted}.", message)
+    return message
+
+
 def run_app(arguments: Sequence[str] | None = None) -> int:
     """Run the command line. A usage error becomes one plain message like any other."""
     try:
@@ -59,7 +70,7 @@ def run_app(arguments: Sequence[str] | None = None) -> int:
     except typer.TyperException as error:
         context = getattr(error, "ctx", None)
         command = context.command_path if context else "reserve"
-        raise InputError(f"{error.format_message()}\nSee `{command} --help`.") from None
+        raise InputError(f"{_plain(error.format_message())}\nSee `{command} --help`.") from None
     except SystemExit as stop:
         # typer turns a closed pipe into exit code 1.
         if isinstance(stop.__context__, BrokenPipeError):

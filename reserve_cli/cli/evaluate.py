@@ -14,7 +14,7 @@ from reserve_cli.cli.flags import (
     ScaleFlags,
     with_groups,
 )
-from reserve_cli.cli.job import claim_resources, reading_log, show_warnings, solved_paths
+from reserve_cli.cli.job import claim_resources, reading_log, show_warnings
 from reserve_cli.errors import InputError
 from reserve_cli.logs.options import ReadOptions
 
@@ -89,14 +89,13 @@ def _solved_log(
     from reserve_cli.storage.files import expand, stat
 
     remedy = f"Name the log: reserve evaluate LOG --reserves {name}"
-    paths = solved_paths(source)
+    paths = source.get("paths")
     if not paths:
         raise InputError(f"{name} does not name a log that it was solved on. {remedy}")
     for path in paths:
         if stat(path) is None and not expand(path):
             raise InputError(f"The log that {name} was solved on is gone: {path}. {remedy}")
-    stored = source.get("options")
-    stored = stored if isinstance(stored, dict) else {}
+    stored = source.get("options", {})
     values = {f.name: stored[f.name] for f in fields(ReadOptions) if f.name in stored}
     values |= {k: v for k, v in asdict(reading).items() if v != getattr(ReadingFlags, k)}
     return paths, ReadOptions(**values)

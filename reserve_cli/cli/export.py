@@ -6,7 +6,7 @@ import typer
 
 from reserve_cli.cli import process
 from reserve_cli.cli.flags import DisplayFlags, ReservesFile, output, with_groups
-from reserve_cli.cli.job import show_warnings, solved_paths
+from reserve_cli.cli.job import show_warnings
 from reserve_cli.errors import InputError
 
 _STANDARD_OUTPUT = "/dev/stdout"
@@ -45,8 +45,9 @@ def export(
         raise InputError("--currency is for --to prebid. The CSV holds every row as it is.")
     result = read_result(reserves)
     if target is not None:
-        check_output(target, [reserves, *solved_paths(result.source)])
-        check_outside_logs(target, solved_paths(result.source))
+        logs = result.source.get("paths", [])
+        check_output(target, [reserves, *logs])
+        check_outside_logs(target, logs)
     if to == "csv":
         data, warnings = export_csv(result.reserves), list[str]()
     else:

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from reserve_cli.cli.flags import DisplayFlags, ScaleFlags
 from reserve_cli.compute.resources import Resources
@@ -56,14 +56,6 @@ def reading_log(
             progress("Waiting for the cluster", 0, 0)
         with closing(open_runner(resources, plan)) as runner:
             yield load(list(logs), plan, runner, progress), progress
-
-
-def solved_paths(source: dict[str, Any]) -> list[str]:
-    """The log that a result file names. The file may have been edited, or written by hand."""
-    paths = source.get("paths")
-    if isinstance(paths, list) and all(isinstance(path, str) and path for path in paths):
-        return paths
-    return []
 
 
 def is_standard_output(address: str) -> bool:

@@ -16,10 +16,11 @@ def check_report_name(report: str | None, *others: str | None) -> list[str]:
     """The report as a list of outputs, once it is known not to replace one of the other files."""
     if report is None:
         return []
+    page = _resolved(report)  # first, as it refuses an address that holds keys without showing it
     if not report.lower().endswith(_PAGES):
         raise InputError(f"--report writes a web page, so end its name in .html, not {report!r}.")
     named = [other for other in others if other is not None]
-    if _resolved(report) in map(_resolved, named):
+    if page in map(_resolved, named):
         raise InputError(f"--report {report} would replace the reserves. Give it another name.")
     check_output(report, named)
     return [report]

@@ -15,6 +15,7 @@ from reserve_cli.errors import ReserveError
 _GRACE_SECONDS = 1.0
 _UNTOUCHED = b"\nInterrupted. The output is untouched.\n"
 _WHILE_WRITING = b"\nInterrupted while writing. An output file is the old one or a whole new one.\n"
+_CHOSEN_PLOT_FOLDER = os.environ.get("MPLCONFIGDIR")
 _commit = threading.Lock()
 _committed = threading.Event()
 
@@ -102,7 +103,7 @@ def _interrupted(number: int, _: object) -> None:
         signal.signal(other, signal.SIG_IGN)  # a second one must not start this wait again
     writing = not _commit.acquire(timeout=_GRACE_SECONDS)
     if _committed.is_set():
-        os._exit(0)
+        _leave(0)
     if (atomic := sys.modules.get("reserve_cli.storage.atomic")) is not None:
         with suppress(AttributeError):  # still being imported, so it has written nothing
             atomic.discard_pending()
@@ -110,12 +111,23 @@ def _interrupted(number: int, _: object) -> None:
         # A full pipe must not hold up the exit.
         if hasattr(select, "poll") and select.select([], [2], [], 0)[1]:
             os.write(2, _WHILE_WRITING if writing else _UNTOUCHED)
-    os._exit(128 + number)
+    _leave(128 + number)
 
 
 def _exit(code: int) -> NoReturn:
-    """Skip the interpreter's teardown: it is slow, and temporary files need no cleaning up."""
     for stream in (sys.stdout, sys.stderr):
         with suppress(OSError, AttributeError, ValueError):
             stream.flush()
+    _leave(code)
+
+
+def _leave(code: int) -> NoReturn:
+    """Skip the interpreter's teardown: it is slow, and our temporary files need no cleaning up."""
+    # With no home folder matplotlib makes a temporary one, and counts on teardown to remove it.
+    folder = os.environ.get("MPLCONFIGDIR")
+    if folder and folder != _CHOSEN_PLOT_FOLDER and "matplotlib" in sys.modules:
+        import shutil
+
+        if os.path.basename(folder).startswith("matplotlib-"):  # noqa: PTH119
+            shutil.rmtree(folder, ignore_errors=True)
     os._exit(code)

@@ -6,6 +6,7 @@ Nothing is scattered from here, so Dask can redo whatever a lost worker held fro
 import logging
 import operator
 import re
+import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -19,6 +20,7 @@ from reserve_cli.errors import InputError, ReserveError
 
 CONNECT_SECONDS = 5
 WORKER_SECONDS = 30
+SILENT_SECONDS = 120  # a scheduler can be busy with a large graph for a while
 _IN_FLIGHT = 4  # unread results for each worker thread
 _MUST_MATCH = ("reserve-cli", "polars")  # polars hashes the auction ids
 _ADDRESS = re.compile(r"(?:\w+://)?(?:[\w.-]+|\[[0-9A-Fa-f:]+\]):(\d{1,5})")
@@ -103,19 +105,22 @@ class ClusterRunner:
                     raise
                 self._wait_for_a_worker()
 
-    def _wait_for_a_worker(self) -> None:
-        try:
-            self._client.wait_for_workers(1, timeout=WORKER_SECONDS)
-        except TimeoutError as error:
-            raise ReserveError(
-                f"The scheduler at {self._address} has had no workers for {WORKER_SECONDS} s. "
-                f"Start some with `dask worker {self._address}`."
-            ) from error
+    def _wait_for_a_worker(self) -> int:
+        """The cluster's thread count. Dask's own wait never ends if the scheduler is frozen."""
+        deadline = time.monotonic() + WORKER_SECONDS
+        while not (threads := self._client.nthreads(callback_timeout=SILENT_SECONDS)):
+            if time.monotonic() > deadline:
+                raise ReserveError(
+                    f"The scheduler at {self._address} has had no workers for {WORKER_SECONDS} s. "
+                    f"Start some with `dask worker {self._address}`."
+                )
+            time.sleep(0.2)
+        return int(sum(threads.values()))
 
     def _check_workers(self) -> int:
         """The cluster's thread count, once every worker is known to run this same code."""
         with self._faults():
-            self._wait_for_a_worker()
+            threads = self._wait_for_a_worker()
             for package in _MUST_MATCH:
                 found = self._client.run(version, package, on_error="return")
                 for worker, theirs in found.items():
@@ -125,7 +130,7 @@ class ClusterRunner:
             except PackageNotFoundError as error:
                 theirs = error
             _check_version(f"The scheduler at {self._address}", _MUST_MATCH[0], theirs)
-            return max(1, int(sum(self._client.nthreads().values())))
+            return threads
 
     @contextmanager
     def _faults(self) -> Iterator[None]:
