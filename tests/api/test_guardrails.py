@@ -113,8 +113,9 @@ def assert_guarded(case, **options):
     assert at_least(case.fill_rate(table), least_fill, 1e-12)
 
     # Segments share the least fill rate, which brute force cannot afford to follow.
-    joint_fill = 0.0 if case.by else min(least_fill, case.fill_rate()) * (1 - 1e-15)
-    best = sum(oracles.best_revenue(part, own, joint_fill) for _, part, own in case.markets())
+    markets = list(case.markets())
+    joint_fill = 0.0 if len(markets) > 1 else min(least_fill, case.fill_rate()) * (1 - 1e-15)
+    best = sum(oracles.best_revenue(part, own, joint_fill) for _, part, own in markets)
     assert at_least(best, report["revenue"])
     assert report["upper_bound"] is None or report["upper_bound"] >= best
 
