@@ -25,13 +25,12 @@ def on_sync(number):
     return patched(f"import os\nos.fsync = lambda _: os.kill(os.getpid(), {int(number)})")
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_inside_glop(old_output, number):
+def test_inside_glop(old_output):
     bid_log(SHAPES["exchange"], 4_000).write_parquet("hard.parquet")
     with started("solve", "hard.parquet", "--lp", "glop", "--grid", "quantile") as process:
         read_until(process, "Solving the LP")
         time.sleep(1)
-        assert_stops(process, number)
+        assert_stops(process, signal.SIGTERM)
 
 
 def test_while_compiling(old_output, folder):

@@ -36,7 +36,8 @@ def bare_scheduler(folder):
 
 
 def test_the_documented_commands_listen_only_where_they_are_told(cluster):
-    sockets = [s for p in cluster.processes[:3] for s in psutil.Process(p.pid).net_connections()]
+    alive = [psutil.Process(p.pid) for p in cluster.processes if p.poll() is None]
+    sockets = [s for process in alive for s in process.net_connections()]
     assert {s.laddr.ip for s in sockets if s.status == "LISTEN"} == {"127.0.0.1"}
 
 

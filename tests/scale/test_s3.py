@@ -38,9 +38,9 @@ def test_more_objects_than_one_listing_holds(reserve, s3):
     log = market(450).select("auction_id", "buyer_id", "bid")
     log.write_csv("whole.csv")
     header, *rows = Path("whole.csv").read_text().splitlines()
-    assert len(rows) > 1_010
-    for number in range(1_010):
-        s3.put(f"logs/{number}.csv", "\n".join([header, *rows[number::1_010]]).encode())
+    for number in range(1_050):  # most are empty, which spares the slow mock their download
+        lines = [] if number % 21 else [header, *rows[number // 21 :: 50]]
+        s3.put(f"logs/{number:04d}.csv", "\n".join(lines).encode())
     reserve("solve", "whole.csv", "-o", "local.json").ok()
     assert reserve("solve", s3.address("logs/*.csv"), "--json").json()["bids"] == len(log)
     assert prices() == prices("local.json")
