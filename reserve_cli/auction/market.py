@@ -9,7 +9,7 @@ import numpy as np
 from reserve_cli.arrays import Codes, Floats, Ints
 from reserve_cli.auction.shard import Shard
 from reserve_cli.compute.jit import kernel
-from reserve_cli.compute.runner import Handle, R, Runner
+from reserve_cli.compute.runner import Handle, InlineRunner, R, Runner
 
 _BIDS, _BID_SUM, _TOPS, _TOP_SUM, _TOP_SQUARES, _AUCTIONS, _SECOND_SUM, _MAX_BID = range(8)
 
@@ -35,6 +35,9 @@ class Market:
     @classmethod
     def of(cls, runner: Runner, shards: list[Handle], buyers: int) -> "Market":
         """The market of these shards, whose buyers have numbers under `buyers`."""
+        if len(shards) == 1:
+            # One shard is a small log, and its many short steps are not worth a trip each.
+            runner, shards = InlineRunner(), list(runner.map(_itself, [(shards[0],)]))
         totals = np.zeros((buyers, 8))
         for part in runner.map(_totals, [(shard, buyers) for shard in shards]):
             totals[:, :_MAX_BID] += part[:, :_MAX_BID]
@@ -83,6 +86,10 @@ def add_up(parts: Iterator[R]) -> R:
         else:
             total += part
     return total  # type: ignore[no-any-return]
+
+
+def _itself(shard: Shard) -> Shard:
+    return shard
 
 
 def _renumber(shard: Shard, numbers: Codes) -> Iterator[tuple[None, Shard]]:

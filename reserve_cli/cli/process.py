@@ -1,5 +1,6 @@
 """The life of the process: signals, errors and exit codes."""
 
+import gc
 import os
 import select
 import signal
@@ -35,6 +36,7 @@ def run(command: Callable[[], int]) -> NoReturn:
     calls into compiled code.
     """
     _hold_closed_descriptors()
+    gc.set_threshold(200_000)  # or a fifth of the start-up goes on collecting imported modules
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         number = getattr(signal, name, None)
         if number and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):

@@ -26,14 +26,14 @@ def kernel(function: F) -> F:
     """Compile on first call. A kernel allocates nothing: its caller passes the arrays in."""
     compiled = _compile(function)
     folder = _cache_folder()
-    if folder is not None:
+    if folder is not None and isinstance(compiled, Dispatcher):  # not so with the JIT turned off
         # numba reads this setting as caching is enabled; a host program keeps its own value.
         theirs = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = str(folder / _callee_digest(function))
         try:
             with suppress(RuntimeError):
                 compiled.enable_caching()
-                _survive_full_disk(compiled)
+                _ease_cache(compiled._cache)
         finally:
             numba.config.CACHE_DIR = theirs
     return cast(F, compiled)
@@ -63,15 +63,26 @@ def _compile(function: Callable[..., Any], **options: bool) -> Any:
     )(function)
 
 
-def _survive_full_disk(compiled: Any) -> None:
-    """A kernel that cannot be saved is compiled again next time; that is no reason to stop."""
-    save = compiled._cache.save_overload
+def _ease_cache(cache: Any) -> None:
+    """Load sooner, and take a damaged file or a full disk as a reason to compile, not to stop."""
+    save = cache.save_overload
+    # The public loader first imports all that numba can compile, which takes half a second.
+    # Kernels without numba's runtime need none of it to run.
+    load = getattr(cache, "_load_overload", cache.load_overload)
+
+    def try_to_load(*args: object) -> object:
+        try:
+            return load(*args)
+        except Exception:
+            with suppress(OSError):
+                cache.flush()
+            return None
 
     def try_to_save(*args: object) -> None:
         with suppress(OSError):
             save(*args)
 
-    compiled._cache.save_overload = try_to_save
+    cache.load_overload, cache.save_overload = try_to_load, try_to_save
 
 
 def _callee_digest(function: Callable[..., Any]) -> str:

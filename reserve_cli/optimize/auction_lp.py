@@ -71,15 +71,17 @@ def solve_auction(
     size = min(end - first, MAX_ROWS)
     for _ in range(40 + size * (20 + size)):  # equal bids take about size² / 2 pivots
         lam = t.dual[0] - bonus
-        gain, owner, partner, sign = tolerance, -1, _SLACK, 1.0
+        # To beat the best gain so far takes more than rounding, so ties go one way in any unit.
+        gain, bar, owner, partner, sign = 0.0, tolerance, -1, _SLACK, 1.0
         for j in range(rows):
-            if -t.dual[j] > gain:
+            if -t.dual[j] > bar:
                 gain, owner = -t.dual[j], j
+                bar = gain + tolerance
         # Slacks come first: with no dual below zero, nothing at a bid can gain more than β - λ.
         j, cheapest = 1, 0
         while owner < 0 or partner != _SLACK:
             if j == rows:
-                if unseen == end or rows > MAX_ROWS or bid[unseen] - lam <= gain:
+                if unseen == end or rows > MAX_ROWS or bid[unseen] - lam <= bar:
                     break
                 rows += _add_row(t, rows, q, buyer[unseen], bid[unseen], unseen)
                 unseen += 1
@@ -87,14 +89,16 @@ def solve_auction(
             cost = lam + t.dual[j]
             if not t.is_basic[j]:
                 k = t.cursor[j]
-                if k >= t.lowest[j] and q.price[k] - cost > gain:
+                if k >= t.lowest[j] and q.price[k] - cost > bar:
                     gain, owner, partner, sign = q.price[k] - cost, j, _ALONE, 1.0
-                if k < t.highest[j] and cost - q.price[k + 1] > gain:
+                    bar = gain + tolerance
+                if k < t.highest[j] and cost - q.price[k + 1] > bar:
                     gain, owner, partner, sign = cost - q.price[k + 1], j, _ALONE, -1.0
-            if cheapest > 0 and bid[t.place[j]] - cost - t.dual[cheapest] > gain:
+                    bar = gain + tolerance
+            if cheapest > 0 and bid[t.place[j]] - cost - t.dual[cheapest] > bar:
                 gain = bid[t.place[j]] - cost - t.dual[cheapest]
-                owner, partner, sign = cheapest, j, 1.0
-            if cheapest == 0 or t.dual[j] < t.dual[cheapest]:
+                bar, owner, partner, sign = gain + tolerance, cheapest, j, 1.0
+            if cheapest == 0 or t.dual[j] < t.dual[cheapest] - tolerance:
                 cheapest = j
             j += 1
         if owner < 0:

@@ -8,7 +8,8 @@ from reserve_cli.arrays import Codes, Floats, Ints
 from reserve_cli.auction.shard import starts_of
 from reserve_cli.compute.jit import inline, kernel
 
-_CELLS_PER_RUNG = 2
+_CELLS_PER_RUNG = 4
+_ONE = np.uint64(1)
 
 
 class Ladder(NamedTuple):
@@ -89,14 +90,21 @@ def rung_at(ladder: Ladder, b: int, price: float) -> int:
     bits = _bits(price)
     if bits < ladder.origin[b]:  # as are the bits of a negative price
         return first if price >= ladder.price[first] else -1
-    cell = _CELLS_PER_RUNG * first + ((bits - ladder.origin[b]) >> ladder.shift[b])
-    low, high = np.int64(ladder.guide[cell]), np.int64(ladder.guide[cell + 1])
-    while low < high:
-        middle = (low + high + 1) >> 1
-        under = ladder.price[middle] <= price
-        low = middle if under else low
-        high = high if under else middle - 1
-    return low  # type: ignore[return-value]
+    # Unsigned places spare numba's test for a negative index.
+    cell = np.uint64(_CELLS_PER_RUNG * first + ((bits - ladder.origin[b]) >> ladder.shift[b]))
+    low = np.uint64(ladder.guide[cell])
+    # Few cells hold more than two rungs, so two steps with no branch nearly always end it.
+    low += np.uint64(ladder.price[low + _ONE] <= price)
+    low += np.uint64(ladder.price[low + _ONE] <= price)
+    if ladder.price[low + _ONE] <= price:
+        high = np.uint64(ladder.guide[cell + _ONE])
+        while low < high:
+            middle = (low + high + _ONE) >> _ONE
+            if ladder.price[middle] <= price:
+                low = middle
+            else:
+                high = middle - _ONE
+    return np.int64(low)  # type: ignore[return-value]
 
 
 @kernel

@@ -16,6 +16,7 @@ from reserve_cli.optimize.curve import LEVEL, SLOPE, add_term, no_terms
 from reserve_cli.optimize.ladder import Ladder
 
 _CUTOFF = 5.0  # a price this many temperatures under the best gets no chance
+_TICKS = 2.0**24
 _COOLING = 0.9
 _CLOCK_AUCTIONS = 2**14  # how often the deadline is looked at
 
@@ -143,10 +144,12 @@ def _set_chances(
         behind = (best - state.theta[k]) * cold
         state.theta[k] = np.exp(-behind) if behind < _CUTOFF else 0.0
         total += state.theta[k]
-    place, running = first, 0.0
+    # Chances are whole ticks, so their sums are exact and no tie depends on the unit of money.
+    place, running, summed, ticks = first, 0.0, 0.0, _TICKS / total
     for k in range(first, end):
         if state.theta[k] > 0:
-            chance = state.theta[k] / total
+            summed += state.theta[k]
+            chance = np.rint(summed * ticks) / _TICKS - running
             running += chance
             q.price[place], q.chance[place], q.running[place] = grid.price[k], chance, running
             state.usage[k] += chance * seen
