@@ -22,7 +22,7 @@ lint: dev ## Check style, types and the direction of imports
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports --no-cache
+	$(BIN)/lint-imports --no-cache --no-logo
 
 package: dev ## Install a wheel, and the last commit through git, and use each; FROM picks one
 	bash .ci/check-package $(or $(FROM),wheel git)

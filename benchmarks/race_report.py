@@ -35,7 +35,7 @@ def tabulate(heats: Sequence[Heat], solvers: Sequence[str], cap: float) -> str:
     rows = [header, ["---:"] * len(header)]
     for heat in heats:
         times = [_finish(heat.finishes.get(name)) for name in solvers]
-        fits = [f"{fit.lift:+.2%}, {_seconds(fit.seconds)}" for fit in heat.fits.values()]
+        fits = [f"{fit.lift:+z.2%}, {_seconds(fit.seconds)}" for fit in heat.fits.values()]
         rows.append([f"{heat.auctions:,}", *times, _lead(heat, cap), *fits])
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
@@ -44,12 +44,13 @@ def draw(heats: Sequence[Heat], solvers: Sequence[str], cap: float, path: Path) 
     figure = Figure(figsize=(11, 4.4), layout="constrained")
     race, revenue = figure.subplots(1, 2, width_ratios=(3, 2))
     sizes = [heat.auctions for heat in heats]
-    for name in solvers:
+    for rank, name in enumerate(solvers):
         finishes = [heat.finishes.get(name, Finish(None, "")) for heat in heats]
         times = [finish.seconds or float("nan") for finish in finishes]
         (line,) = race.loglog(sizes, times, "o-", label=name, lw=2.5 if name == OURS else 1.3)
         late = [n for n, f in zip(sizes, finishes, strict=True) if f.note.startswith("over")]
-        race.plot(late, [cap] * len(late), "^", color=line.get_color(), fillstyle="none", ms=9)
+        size = 2 + 4 * rank  # marks at the same place nest
+        race.plot(late, [cap] * len(late), "^", color=line.get_color(), fillstyle="none", ms=size)
     race.axhline(cap, color="grey", ls=":", label=f"Rivals' cap, {cap:g} s (△ missed)")
     race.set(title="Time to within 0.1% of the LP's optimum", ylabel="Seconds, one thread")
 
