@@ -7,7 +7,7 @@ import numpy as np
 from reserve_cli.arrays import Codes, Floats, Ints
 from reserve_cli.auction.market import Market
 from reserve_cli.auction.shard import Shard
-from reserve_cli.compute.jit import kernel
+from reserve_cli.compute.jit import inline, kernel
 
 
 @dataclass(frozen=True)
@@ -53,8 +53,9 @@ def _revenue_and_unsold(shard: Shard, reserves: Floats, lazy: bool) -> tuple[flo
 
 
 def _revenues(shard: Shard, vectors: Floats, lowest: Floats, highest: Floats) -> Floats:
-    price, open_seats, totals = np.zeros((3, vectors.shape[1]))
-    _add_revenues(*shard.flat, vectors, lowest, highest, price, open_seats, totals)
+    price, rival, totals = np.zeros((3, vectors.shape[1]))
+    live = np.empty(shard.sizes.max() + 4, np.int64)
+    _add_revenues(*shard.flat, vectors, lowest, highest, live, price, rival, totals)
     return np.asarray(totals)
 
 
@@ -85,32 +86,45 @@ def _add_revenues(
     vectors: Floats,
     lowest: Floats,
     highest: Floats,
+    live: Ints,
     price: Floats,
-    cleared: Floats,
+    rival: Floats,
     totals: Floats,
 ) -> None:
-    """The loops over vectors `v` have no branches, so they compile to SIMD.
-
-    The first bid to clear offers its reserve as the price, and each later one offers itself; as
-    bids fall, only the second can raise it.
-    """
+    """Bids are met from the lowest up, four at a time. The loop over vectors compiles to SIMD."""
     for a in range(len(weight)):
-        sure = 0  # bids that clear in every vector
+        count = sure = 0  # bids that clear in some vector, and in every one
         for i in range(starts[a], starts[a + 1]):
-            b, amount = buyer[i], bid[i]
-            if amount < lowest[b]:
-                continue
-            for v in range(len(totals)):
-                reserve, seen, paid = vectors[b, v], cleared[v], price[v]
-                offer = amount if seen > 0 else reserve
-                offer = offer if reserve <= amount else 0.0
-                price[v] = offer if offer > paid else paid
-                cleared[v] = seen + (1.0 if reserve <= amount else 0.0)
-            sure += amount >= highest[b]
+            live[count] = i
+            count += bid[i] >= lowest[buyer[i]]
+            sure += bid[i] >= highest[buyer[i]]
             if sure == 2:
                 break
-        w = weight[a]
-        for v in range(len(totals)):
-            totals[v] += w * price[v]
-            price[v] = 0.0
-            cleared[v] = 0.0
+        for top in range((count - 1) // 4 * 4, -1, -4):
+            b0, bid0 = _live_bid(buyer, bid, live, top, count)
+            b1, bid1 = _live_bid(buyer, bid, live, top + 1, count)
+            b2, bid2 = _live_bid(buyer, bid, live, top + 2, count)
+            b3, bid3 = _live_bid(buyer, bid, live, top + 3, count)
+            w, carry = (weight[a], 0.0) if top == 0 else (0.0, 1.0)
+            for v in range(len(totals)):
+                paid, under = _outbid(price[v], rival[v], bid3, vectors[b3, v])
+                paid, under = _outbid(paid, under, bid2, vectors[b2, v])
+                paid, under = _outbid(paid, under, bid1, vectors[b1, v])
+                paid, under = _outbid(paid, under, bid0, vectors[b0, v])
+                totals[v] += w * paid
+                price[v], rival[v] = carry * paid, carry * under
+
+
+@inline
+def _live_bid(buyer: Codes, bid: Floats, live: Ints, k: int, count: int) -> tuple[np.uint64, float]:
+    """Past the last one, a bid that clears no reserve."""
+    i = live[min(k, count - 1)]
+    return np.uint64(buyer[i]), bid[i] if k < count else -1.0
+
+
+@inline
+def _outbid(price: float, top_bid: float, amount: float, reserve: float) -> tuple[float, float]:
+    """The price and the top bid once a higher bid has had its turn."""
+    offer = reserve if reserve > top_bid else top_bid
+    clears = reserve <= amount
+    return offer if clears else price, amount if clears else top_bid

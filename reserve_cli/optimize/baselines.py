@@ -51,7 +51,9 @@ def _worth(problem: Problem, reserves: Floats) -> float:
 
 def _best_prices(problem: Problem, over_second: bool) -> Floats:
     curves = top_bid_curves(problem.market, problem.ladder, over_second, problem.bonus)
-    if (finer := refined(problem.market, curves)) is not None:
+    # Where it is neither reported nor the result, a baseline is only a start for polish.
+    wanted = problem.effort.certify or problem.options.method != "lp"
+    if wanted and (finer := refined(problem.market, curves)) is not None:
         curves = top_bid_curves(problem.market, finer, over_second, problem.bonus)
     return curves.best_prices()
 

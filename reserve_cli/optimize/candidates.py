@@ -47,14 +47,17 @@ class Candidates:
         return peaks(np.append(self.rungs, len(theta)), theta)
 
 
-def choose_candidates(problem: Problem, auto_count: int) -> Candidates:
-    """The grid that the options ask for. An automatic one starts with `auto_count` a buyer."""
+def choose_candidates(problem: Problem, auto_counts: Ints | int) -> Candidates:
+    """The grid that the options ask for. An automatic one starts with `auto_counts` a buyer."""
     market, limits, options = problem.market, problem.limits, problem.options
     if options.grid == "bids":
         _check_size(market.bids, "Use --grid auto, which reaches the same LP value.")
         ladder = bid_ladder(market, limits, market.bid_counts)
         return Candidates(ladder, np.arange(len(ladder.price)))
-    count = options.candidates or _DEFAULT_COUNTS.get(options.grid, auto_count)
+    if options.grid == "auto":
+        counts = min(options.candidates, market.bids + 2) if options.candidates else auto_counts
+        return Candidates(problem.ladder, evenly_ranked(problem.ladder.starts, counts), adapts=True)
+    count = options.candidates or _DEFAULT_COUNTS[options.grid]
     if options.grid == "linear":
         _check_size(market.buyers * count, "Lower --candidates, or use --grid auto.")
         steps = np.linspace(0, market.max_bids.max(), count)
@@ -62,8 +65,6 @@ def choose_candidates(problem: Problem, auto_count: int) -> Candidates:
         prices = np.clip(np.tile(steps, market.buyers), limits.low[owners], limits.high[owners])
         return _among(problem.ladder, owners, prices)
     count = min(count, market.bids + 2)
-    if options.grid == "auto":
-        return Candidates(problem.ladder, evenly_ranked(problem.ladder.starts, count), adapts=True)
     budget = np.minimum(np.maximum(rung_budget(market), count), market.bid_counts)
     _check_size(int(np.minimum(budget, count).sum()), "Lower --candidates, or use --grid auto.")
     ranked = bid_ladder(market, limits, budget, tilt=0.0)

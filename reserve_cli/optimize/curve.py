@@ -62,19 +62,19 @@ def add_term(
     differences: Floats, ladder: Ladder, b: int, bid: float, flat: float, offset: float, w: float
 ) -> None:
     """Add `w` times one bid's term to buyer `b`'s curve."""
-    top = rung_at(ladder, b, bid)
-    if top < 0:
+    # No branch waits for a look-up, so the processor overlaps one term with the next.
+    if bid < ladder.price[ladder.starts[b]]:
         return
-    if bid > ladder.price[top]:
-        differences[top, BETWEEN] += w * max(flat, bid - offset)
+    top = np.uint64(rung_at(ladder, b, bid))
+    differences[top, BETWEEN] += (bid > ladder.price[top]) * w * max(flat, bid - offset)
     knee = flat + offset
-    if knee >= ladder.price[top]:
+    if knee >= bid:
         differences[top, LEVEL] += w * flat
         return
     differences[top, LEVEL] -= w * offset
     differences[top, SLOPE] += w
-    under = rung_at(ladder, b, knee)
-    if under >= 0:
+    if knee >= ladder.price[ladder.starts[b]]:
+        under = np.uint64(rung_at(ladder, b, knee))
         differences[under, LEVEL] += w * knee
         differences[under, SLOPE] -= w
 

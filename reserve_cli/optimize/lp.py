@@ -30,7 +30,7 @@ def solve_lp(problem: Problem) -> LpSolution:
     shard = _for_glop(problem)
     if shard is None:
         return solve_by_streaming(problem)
-    candidates = choose_candidates(problem, auto_count=problem.market.bids + 2)
+    candidates = choose_candidates(problem, auto_counts=problem.market.bids + 2)
     streamed = None
     if candidates.adapts and problem.options.candidates is None and _is_dense(shard, candidates):
         # GLOP starts afresh in each round, so streaming makes the first guess at the candidates.

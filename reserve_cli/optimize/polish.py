@@ -16,19 +16,24 @@ from reserve_cli.optimize.response import Response, respond, sales_lost
 _WORK = 300_000_000  # bids visited
 _LEAST_PASSES, _MOST_PASSES = 20, 1_000
 _REFINEMENTS = 3
-_COARSE_GAIN = 3e-6  # of the revenue: smaller gains wait for a finer ladder
+_COARSE_GAIN = 1e-4  # of the revenue: smaller gains wait for a finer ladder
+_TESTED_GAIN = 1e-6  # and these cannot move a forecast
 
 
 def polish(problem: Problem, start: Floats, keep_fill: bool = False) -> Response:
     """With `keep_fill`, `start` meets the least fill rate and so does every step from it."""
     climb = _Climb(problem, start, keep_fill)
+    climb.run()
     for _ in range(_REFINEMENTS):
-        climb.run()
+        before = climb.at.worth
         finer = refined(problem.market, climb.at.curves) if climb.has_budget else None
         if finer is None:
             break
         climb.at = respond(problem.market, finer, climb.at.reserves, problem.bonus)
-    climb.run()
+        climb.run()
+        if climb.at.worth - before < _COARSE_GAIN * climb.at.revenue:
+            break
+    climb.run(to_the_end=True)
     return climb.at
 
 
@@ -44,7 +49,7 @@ def relax(problem: Problem, at: Response) -> Floats:
     if tried.revenue < at.revenue * (1 - 1e-14):
         return at.reserves
     climb = _Climb(problem, tried, keep_fill=True)
-    climb.run()
+    climb.run(to_the_end=True)
     return climb.at.reserves
 
 
@@ -62,13 +67,14 @@ class _Climb:
     def has_budget(self) -> bool:
         return bool(self.passes_left > 0) and not self.problem.effort.out_of_time
 
-    def run(self) -> None:
-        """Climb on the present ladder."""
+    def run(self, to_the_end: bool = False) -> None:
+        """Climb on the present ladder; while a finer one may follow, not for the last crumbs."""
         market, share = self.problem.market, 1.0
+        last_crumb = 0.0 if self.problem.effort.certify else _TESTED_GAIN
+        least = (last_crumb if to_the_end else _COARSE_GAIN) * self.at.revenue
         while self.has_budget:
             movers, prices, gains = self._moves()
-            coarse = len(self.at.curves.open_gaps()) > 0
-            if len(movers) == 0 or (coarse and gains.sum() < _COARSE_GAIN * self.at.revenue):
+            if len(movers) == 0 or gains.sum() < least:
                 return
             while self.has_budget:
                 chosen = self.rng.random(len(movers)) < share

@@ -11,11 +11,11 @@ from reserve_cli.optimize.ladder import Ladder, ladder_of_sorted, rung_at, sort_
 from reserve_cli.optimize.limits import Limits
 
 COMPLETE_BIDS = 2**17  # up to this many, every bid is a rung
-_RUNGS = 2**15  # past it, over all buyers: about what stays in a processor's cache
+_RUNGS = 2**14  # past it, over all buyers: about what stays in a processor's cache
 _LEAST_RUNGS = 96  # for one buyer, unless the buyers are so many that...
 _MOST_RUNGS = 2**19  # ...the ladder would pass this
 _OVERSAMPLE = 4  # bids sampled for each rung, which evens out the gaps
-_ADDED_BIDS = 2**16  # by one refinement
+_ADDED_BIDS = 2**17  # by one refinement
 
 
 def rung_budget(market: Market) -> Ints:

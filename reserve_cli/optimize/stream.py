@@ -22,8 +22,8 @@ GAP = 0.001  # between the objective and the LP's dual value, at which to stop
 _WORK = 8_000_000  # bids visited, over all passes
 _MOST_PASSES = 400
 _THIN = 2_000  # bids a buyer, under which one pass teaches too little...
-_THIN_PASSES = 4  # ...so there are at least this many
-_CANDIDATES = 48
+_THIN_PASSES = 3  # ...so there are at least this many
+_CANDIDATES = 8, 48  # the fewest and the most for one buyer
 _BATCH = 256
 _FIRST_HEAT, _LATER_HEAT = 0.3, 2.0
 
@@ -64,7 +64,9 @@ class _Stream:
     def __init__(self, problem: Problem, passes: int) -> None:
         self.problem, self.passes, self.passes_done = problem, passes, 0
         market = problem.market
-        self.candidates = choose_candidates(problem, _CANDIDATES)
+        # Close candidates cost time, and pay only with the bids and passes to tell them apart.
+        counts = np.clip(1.5 * np.cbrt(market.bid_counts) * np.sqrt(passes), *_CANDIDATES)
+        self.candidates = choose_candidates(problem, counts.astype(np.int64))
         ladder = self.candidates.ladder
         self.theta = Curves.of(ladder, no_terms(ladder))
         self.auction_sum = 0.0
@@ -119,6 +121,7 @@ class _Stream:
 
     def _guide(self, theta: Floats, wave: range) -> Guide:
         done, count = self.passes_done, len(self.duals)
+        updates = min(2 * self.passes, 32)  # of q, at least, in a pass over a small market
         return Guide(
             theta,
             temperature=self.noise * (_LATER_HEAT / (done + 1) ** 0.8 if done else _FIRST_HEAT),
@@ -127,5 +130,5 @@ class _Stream:
             peers=float(len(wave)),
             step=2 / (done + 2),
             bonus=self.problem.bonus,
-            batch=max(1, min(_BATCH, self.problem.market.auctions // 32)),
+            batch=max(1, min(_BATCH, self.problem.market.auctions // updates)),
         )

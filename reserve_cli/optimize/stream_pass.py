@@ -125,7 +125,7 @@ def _stream(
 def _set_chances(
     b: int, seen: float, grid: Ladder, guide: Guide, q: Lottery, state: _State
 ) -> None:
-    """q_b ∝ exp(θ_b / μ_b).
+    """q_b ∝ exp(θ_b / μ_b), by a polynomial that is quicker and reaches zero.
 
     μ_b grows as the root of the auctions seen, which keeps q steady against sampling noise. It
     falls again toward the end of the log, which levels the peaks of θ that the bound pays for.
@@ -138,11 +138,11 @@ def _set_chances(
         slope += state.change[k, SLOPE]
         state.theta[k] = guide.theta[k] + level + slope * grid.price[k]
         best = max(best, state.theta[k])
-    cold = 1 / (guide.temperature[b] * np.sqrt(seen) * (1 - _COOLING * seen**2))
+    cold = 1 / (_CUTOFF * guide.temperature[b] * np.sqrt(seen) * (1 - _COOLING * seen**2))
     total = 0.0
     for k in range(first, end):
-        behind = (best - state.theta[k]) * cold
-        state.theta[k] = np.exp(-behind) if behind < _CUTOFF else 0.0
+        near = max(1 - (best - state.theta[k]) * cold, 0.0)
+        state.theta[k] = (near * near) * (near * near)
         total += state.theta[k]
     # Chances are whole ticks, so their sums are exact and no tie depends on the unit of money.
     place, running, summed, ticks = first, 0.0, 0.0, _TICKS / total
