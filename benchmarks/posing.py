@@ -2,10 +2,12 @@
 
 from reserve_cli.api.reading import BidLog
 from reserve_cli.auction.market import Market
+from reserve_cli.optimize import fit
 from reserve_cli.optimize.limits import Limits
-from reserve_cli.optimize.prices import bid_ladder, rung_budget
 from reserve_cli.optimize.problem import Effort, Problem
 from reserve_cli.options import SolveOptions
+
+HEURISTIC = SolveOptions(method="greedy")  # baselines are then searched as closely as a result
 
 
 def market_of(log: BidLog) -> Market:
@@ -15,6 +17,4 @@ def market_of(log: BidLog) -> Market:
 def pose(log: BidLog, options: SolveOptions) -> Problem:
     """With no guardrails, and no bound asked for."""
     market = market_of(log)
-    limits = Limits.none(market.buyers)
-    ladder = bid_ladder(market, limits, rung_budget(market))
-    return Problem(market, limits, ladder, options, Effort(market.bids, certify=False))
+    return fit.pose(market, Limits.none(market.buyers), options, Effort(market.bids, certify=False))

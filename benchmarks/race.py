@@ -21,7 +21,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from benchmarks.posing import market_of, pose
+from benchmarks.posing import HEURISTIC, market_of, pose
 from benchmarks.race_report import OURS, Finish, Fit, Heat, draw, tabulate
 from benchmarks.rivals import RIVALS, Rival
 from benchmarks.workloads import SHAPES, bid_log
@@ -155,8 +155,8 @@ def _fits(log: BidLog) -> dict[str, Fit]:
 
     rules: dict[str, Callable[[], Floats]] = {
         "Default fit": default,
-        "Greedy": lambda: baselines.greedy(pose(log, SolveOptions())),
-        "Lazy reserves, eager rule": lambda: baselines.lazy(pose(log, SolveOptions())),
+        "Greedy": lambda: baselines.greedy(pose(log, HEURISTIC)),
+        "Lazy reserves, eager rule": lambda: baselines.lazy(pose(log, HEURISTIC)),
     }
     market, fits = market_of(log), {}
     for name, rule in rules.items():

@@ -6,15 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import table, verdict
+from benchmarks.posing import HEURISTIC, pose
 from benchmarks.workloads import SHAPES, bid_log
 from reserve_cli import evaluate, read_log, solve
 from reserve_cli.api.reading import BidLog
-from reserve_cli.auction.market import Market
 from reserve_cli.optimize import baselines
-from reserve_cli.optimize.fit import pose
-from reserve_cli.optimize.limits import Limits
 from reserve_cli.optimize.polish import polish
-from reserve_cli.optimize.problem import Effort, Problem
 from reserve_cli.options import SolveOptions
 
 THIN = [("exchange", 500), ("exchange", 2_000), ("long-tail", 5_000), ("long-tail", 20_000)]
@@ -59,12 +56,12 @@ def lifts(shape: str, auctions: int, market: int, day: int) -> list[float]:
     """In percent, for each of METHODS."""
     frame = bid_log(SHAPES[shape], auctions, market, day)
     log = read_log(frame)
-    default, problem = solve(log, holdout=0), problem_of(log)
+    default, problem = solve(log, holdout=0), pose(log, HEURISTIC)
     ids, rng, bags = frame["auction_id"].unique().sort(), np.random.default_rng(day), []
     for _ in range(BAGS):
         half = ids.filter(rng.random(len(ids)) < 0.5)
         bag = read_log(frame.join(half.to_frame(), on="auction_id", how="semi"))
-        posed = problem_of(bag)
+        posed = pose(bag, SolveOptions())
         bags.append(named(bag, polish(posed, baselines.uniform(posed)).reserves))
     bagged = {
         buyer: float(np.percentile([b[buyer] for b in bags if buyer in b] or [0], BAG_PERCENTILE))
@@ -79,11 +76,6 @@ def lifts(shape: str, auctions: int, market: int, day: int) -> list[float]:
     ]
     earned = [evaluate(next_day(shape, market), reserves)["lift"] for reserves in fitted]
     return [100 * lift for lift in [default.report["lift"], *earned]]
-
-
-def problem_of(log: BidLog) -> Problem:
-    market = Market.of(log.content.runner, log.content.shards, len(log.buyers))
-    return pose(market, Limits.none(market.buyers), SolveOptions(), Effort(market.bids))
 
 
 def named(log: BidLog, reserves: np.ndarray) -> dict[str, float]:

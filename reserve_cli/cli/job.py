@@ -8,6 +8,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING
 
 from reserve_cli.cli.flags import DisplayFlags, ScaleFlags
+from reserve_cli.cli.process import without_panic_text
 from reserve_cli.compute.resources import Resources
 from reserve_cli.compute.runner import Progress
 from reserve_cli.logs.options import ReadOptions
@@ -48,14 +49,17 @@ def reading_log(
 
     if not display.quiet:
         on_first_compile(lambda: note("Compiling for this machine. Later runs reuse the result."))
-    plan = plan_reading(list(logs), options)
+    with without_panic_text():
+        plan = plan_reading(list(logs), options)
     for address in outputs:
         check_output(address, plan.files)
     with progress_display(display.quiet) as progress:
         if resources.scheduler is not None:
             progress("Waiting for the cluster", 0, 0)
         with closing(open_runner(resources, plan)) as runner:
-            yield load(list(logs), plan, runner, progress), progress
+            with without_panic_text():
+                log = load(list(logs), plan, runner, progress)
+            yield log, progress
 
 
 def is_standard_output(address: str) -> bool:

@@ -17,6 +17,7 @@ _GRACE_SECONDS = 1.0
 _UNTOUCHED = b"\nInterrupted. The output is untouched.\n"
 _WHILE_WRITING = b"\nInterrupted while writing. An output file is the old one or a whole new one.\n"
 _CHOSEN_PLOT_FOLDER = os.environ.get("MPLCONFIGDIR")
+_own_stderr: list[int] = []
 _commit = threading.Lock()
 _committed = threading.Event()
 
@@ -29,6 +30,24 @@ def committing() -> Iterator[None]:
         _committed.set()
 
 
+@contextmanager
+def without_panic_text() -> Iterator[None]:
+    """Hide what polars writes to descriptor 2 as a damaged file makes it panic.
+
+    The panic still becomes an error message, which goes through `sys.stderr` and its own copy of
+    the descriptor.
+    """
+    if not _own_stderr:
+        yield
+        return
+    with open(os.devnull, "wb") as null:  # noqa: PTH123
+        os.dup2(null.fileno(), 2)
+    try:
+        yield
+    finally:
+        os.dup2(_own_stderr[0], 2)
+
+
 def run(command: Callable[[], int]) -> NoReturn:
     """Run a command and exit.
 
@@ -36,6 +55,7 @@ def run(command: Callable[[], int]) -> NoReturn:
     calls into compiled code.
     """
     _hold_closed_descriptors()
+    _copy_stderr()
     gc.set_threshold(200_000)  # or a fifth of the start-up goes on collecting imported modules
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         number = getattr(signal, name, None)
@@ -55,6 +75,13 @@ def _hold_closed_descriptors() -> None:
     while (descriptor := os.open(os.devnull, os.O_RDONLY)) <= 2:
         pass
     os.close(descriptor)
+
+
+def _copy_stderr() -> None:
+    if sys.stderr is not None and not os.environ.get("RESERVE_DEBUG"):
+        _own_stderr.append(os.dup(2))
+        encoding = sys.stderr.encoding
+        sys.stderr = os.fdopen(_own_stderr[0], "w", 1, encoding, errors="backslashreplace")
 
 
 def exit_code(command: Callable[[], int]) -> int:
@@ -111,8 +138,9 @@ def _interrupted(number: int, _: object) -> None:
             atomic.discard_pending()
     with suppress(OSError):
         # A full pipe must not hold up the exit.
-        if hasattr(select, "poll") and select.select([], [2], [], 0)[1]:
-            os.write(2, _WHILE_WRITING if writing else _UNTOUCHED)
+        stderr = _own_stderr[0] if _own_stderr else 2
+        if hasattr(select, "poll") and select.select([], [stderr], [], 0)[1]:
+            os.write(stderr, _WHILE_WRITING if writing else _UNTOUCHED)
     _leave(128 + number)
 
 

@@ -121,17 +121,18 @@ def _as_published(problem: Problem, rounding: Rounding) -> Floats:
 def _polished(problem: Problem, draws: list[Floats], rivals: list[Floats]) -> tuple[Floats, float]:
     """Polish the draws, and any rival vector that still earns more than the best of them."""
     market, best = problem.market, polish(problem, draws[0])
-    ahead = (r for r in rivals if revenue_and_fill(market, r)[0] > best.revenue)
-    for starts in (draws[1:], ahead):
-        for start in starts:
-            tried = polish(problem, start)
-            if tried.revenue > best.revenue * (1 + (TIE if starts is not ahead else 0)):
-                best = tried
+    for draw in draws[1:]:
+        if (tried := polish(problem, draw)).revenue > best.revenue * (1 + TIE):
+            best = tried
+    replayed = [(*revenue_and_fill(market, rival), rival) for rival in rivals]
+    for revenue, _, rival in replayed:
+        if revenue > best.revenue * (1 + 1e-14):
+            best = polish(problem, rival)
     bonus = 0.0
     if best.fill < problem.limits.min_fill:
         free = best.reserves
         start, bonus = meet_fill(problem, lambda p: polish(p, free).reserves)
-        selling = [r for r in rivals if revenue_and_fill(market, r)[1] >= problem.limits.min_fill]
+        selling = [rival for _, fill, rival in replayed if fill >= problem.limits.min_fill]
         start = max([start, *selling], key=lambda r: revenue_and_fill(market, r)[0])
         best = polish(problem, start, keep_fill=True)
     return relax(problem, best), bonus

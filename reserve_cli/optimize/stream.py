@@ -25,7 +25,7 @@ _THIN = 2_000  # bids a buyer, under which one pass teaches too little...
 _THIN_PASSES = 3  # ...so there are at least this many
 _CANDIDATES = 8, 48  # the fewest and the most for one buyer
 _BATCH = 256
-_FIRST_HEAT, _LATER_HEAT = 0.3, 2.0
+_FIRST_HEAT, _LATER_HEAT, _THIN_HEAT = 0.3, 2.0, 3.5
 
 
 def solve_by_streaming(problem: Problem, gap: float = GAP, passes: int | None = None) -> LpSolution:
@@ -122,9 +122,12 @@ class _Stream:
     def _guide(self, theta: Floats, wave: range) -> Guide:
         done, count = self.passes_done, len(self.duals)
         updates = min(2 * self.passes, 32)  # of q, at least, in a pass over a small market
+        # One auction moves a thin buyer's θ a long way, so their q has to cool more slowly.
+        thinness = np.minimum(_THIN_HEAT / np.sqrt(self.problem.market.bid_counts), 1.0)
+        heat = np.maximum(_LATER_HEAT / (done + 1) ** 0.8, thinness / np.sqrt(done + 1))
         return Guide(
             theta,
-            temperature=self.noise * (_LATER_HEAT / (done + 1) ** 0.8 if done else _FIRST_HEAT),
+            temperature=self.noise * (heat if done else _FIRST_HEAT),
             seen=1.0 if done else wave.start / count,
             seen_after=1.0 if done else wave.stop / count,
             peers=float(len(wave)),

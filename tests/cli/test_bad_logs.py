@@ -10,6 +10,7 @@ from reserve_cli.api import reading
 from reserve_cli.auction.assemble import MAX_BIDS_IN_AUCTION
 from reserve_cli.optimize.candidates import MAX_CANDIDATES
 from tests.cli.bid_logs import BY_HAND, market
+from tests.cli.running import patched, run_process
 
 DAMAGE = {
     "empty.csv": lambda parquet: b"",
@@ -80,3 +81,16 @@ def test_a_single_bid_is_a_log(reserve):
     Path("one.csv").write_text("\n".join(BY_HAND.splitlines()[:2]))
     assert reserve("solve", "one.csv", "--json").json()["revenue"] == 4
     assert "Revenue" in reserve("solve", "one.csv", "--robust", "--report", "r.html").ok().out
+
+
+def test_a_panic_in_polars_shows_only_our_message(old_output):
+    panic = """
+import os, polars
+def panic(*args, **settings):
+    os.write(2, b"thread 'polars-0' panicked at src/lib.rs")
+    raise polars.exceptions.PanicException("called unwrap on None")
+polars.LazyFrame.collect = panic
+"""
+    run = run_process("solve", "bids.parquet", command=patched(panic))
+    run.fails(2, "bids.parquet", "corrupt")
+    assert "panicked" not in run.err

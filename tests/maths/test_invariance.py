@@ -24,16 +24,10 @@ def assert_scales(log, factor, lp_tolerance, **options):
 
 
 @pytest.mark.parametrize("factor", [1e-9, 1e18])
+@pytest.mark.parametrize("lp", ["glop", "stream"])
 @pytest.mark.parametrize("seed", range(8))
-def test_scaling_the_bids_scales_the_answer_and_nothing_else(seed, factor):
-    assert_scales(tiny_log(seed, buyers=6, auctions=15), factor, 1e-6, lp="glop")
-
-
-@pytest.mark.parametrize("factor", [1e-9, 1e18])
-@pytest.mark.parametrize("seed", range(8))
-def test_scaling_scales_the_streamed_reserves_and_the_lp_within_its_accuracy(seed, factor):
-    """Rounding picks among equally good duals, so the passes differ."""
-    assert_scales(tiny_log(seed, buyers=6, auctions=15), factor, 0.01, lp="stream")
+def test_scaling_the_bids_scales_the_answer_and_nothing_else(seed, lp, factor):
+    assert_scales(tiny_log(seed, buyers=6, auctions=15), factor, 1e-6, lp=lp)
 
 
 @pytest.mark.parametrize("factor", [2.0**-30, 2.0**60])
