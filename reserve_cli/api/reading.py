@@ -44,6 +44,7 @@ class BidLog:
     fingerprint: str
     bids: int
     repeated_bids: int
+    missing_memory: int  # bytes that a solve would need past the memory limit
     _read_again: Callable[[ReadOptions], "BidLog"]
 
     def __repr__(self) -> str:
@@ -136,10 +137,12 @@ def load(source: object, plan: Plan, runner: Runner, progress: Progress = no_pro
 
     progress("Sorting bids into auctions", 0, 0)
     kept_rows = sum(batch[0] for batch in batches)
-    groups = partition(runner, batches)
+    groups = partition(runner, batches, len(buyer_names))
     from reserve_cli.auction.assemble import assemble
     from reserve_cli.auction.log import AuctionLog
+    from reserve_cli.optimize.prices import state_bytes
 
+    missing = runner.set_aside(state_bytes(kept_rows, len(buyer_names)))
     shards: list[Handle] = []
     auctions = bids = checksum = 0
     for assembly, shard in runner.keep(assemble, [(parts, len(buyer_names)) for parts in groups]):
@@ -157,7 +160,7 @@ def load(source: object, plan: Plan, runner: Runner, progress: Progress = no_pro
         return load(source, plan_reading(source, options), runner)
 
     return BidLog(
-        content, reading, plan, digest.hexdigest()[:32], bids, kept_rows - bids, read_again
+        content, reading, plan, digest.hexdigest()[:32], bids, kept_rows - bids, missing, read_again
     )
 
 

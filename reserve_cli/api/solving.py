@@ -11,7 +11,7 @@ from reserve_cli.api.evidence import add_evidence
 from reserve_cli.api.measuring import measure
 from reserve_cli.api.reading import BidLog, as_log, take_fields
 from reserve_cli.api.results import Reserves, Solution, as_table
-from reserve_cli.api.verdicts import check_gate, check_previous, forecast_warnings
+from reserve_cli.api.verdicts import check_gate, check_memory, check_previous, forecast_warnings
 from reserve_cli.auction.log import AuctionLog
 from reserve_cli.auction.lookup import Lookup
 from reserve_cli.auction.outcome import outcome_of
@@ -50,6 +50,7 @@ def solve_log(
     progress: Progress = no_progress,
 ) -> Solution:
     """With no `previous` this is a first night, on which `max_change` limits nothing."""
+    check_memory(log)
     if previous is not None:
         check_previous(log, previous, options)
     request = Request(options, previous, fallback_rows=log.reading.currency_segment is None)

@@ -1,4 +1,4 @@
-"""What a solve refuses or warns of: unfit previous reserves, the gate, and a weak forecast."""
+"""What a solve refuses or warns of: too little memory, unfit previous reserves, the gate."""
 
 import math
 
@@ -15,6 +15,16 @@ from reserve_cli.report import Report
 
 _FAR_UNDER = 0.5  # of the in-sample lift
 _WORTH_SAYING = 0.01
+
+
+def check_memory(log: BidLog) -> None:
+    """Bids can go to disk, but what is known of each buyer cannot."""
+    if log.missing_memory:
+        raise InputError(
+            f"Solving for {len(log.buyers):,} buyers takes more memory than --memory-limit allows. "
+            f"Raise it by {math.ceil(log.missing_memory / 2**20)}MiB, or check that --buyer-col "
+            "names the right column."
+        )
 
 
 def check_previous(log: BidLog, previous: ReserveTable, options: SolveOptions) -> None:

@@ -36,10 +36,12 @@ class NumberedRows:
 Dealt = Iterator[tuple[tuple[int, int], NumberedRows]]  # (label, row count) with the rows
 
 
-def shard_count(bids: int) -> int:
+def shard_count(bids: int, buyers: int) -> int:
     """A power of two that depends on the log alone, so that no result depends on the machine."""
-    count = 1
-    while bids > count * (_SMALL_SHARD_BIDS if count < 8 else SHARD_BIDS):
+    # Each shard returns a state that grows with the buyers, so many buyers call for few shards.
+    small = min(_SMALL_SHARD_BIDS * (1 + buyers // 1024), SHARD_BIDS)
+    count = 1 if bids <= _SMALL_SHARD_BIDS else 2
+    while bids > count * (small if count < 8 else SHARD_BIDS):
         count *= 2
     return count
 
@@ -57,13 +59,13 @@ def join_rows(parts: Sequence[NumberedRows]) -> NumberedRows:
 
 
 def partition(
-    runner: Runner, batches: list[tuple[int, Handle, Codes, Codes]]
+    runner: Runner, batches: list[tuple[int, Handle, Codes, Codes]], buyers: int
 ) -> list[list[Handle]]:
     """The parts of each shard, from (row count, `Rows`, buyer numbers, segment numbers).
 
     Empties `batches`, so that the rows read are let go once they are dealt.
     """
-    bits = shard_count(sum(batch[0] for batch in batches)).bit_length() - 1
+    bits = shard_count(sum(batch[0] for batch in batches), buyers).bit_length() - 1
     done = min(bits, _FAN_OUT_BITS)
     groups = _collect(runner, _deal_batch, [(*batch[1:], done) for batch in batches])
     batches.clear()

@@ -79,6 +79,9 @@ class ClusterRunner:
                 for index, note in enumerate(self._fetch(notes.pop(0)), start=1):
                     yield note, self._submit(operator.getitem, (output, index))
 
+    def set_aside(self, size: int) -> int:
+        return 0  # the workers' own limits govern them
+
     def close(self) -> None:
         with suppress(Exception):
             self._client.close(timeout=1)

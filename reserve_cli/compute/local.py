@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
-from reserve_cli.compute.resources import Resources
+from reserve_cli.compute.resources import BASE_BYTES, Resources
 from reserve_cli.compute.runner import Handle, R, Task
 from reserve_cli.compute.store import Store, Stored
 
@@ -15,7 +15,7 @@ class LocalRunner:
 
     def __init__(self, resources: Resources) -> None:
         self._threads, budget = resources.divide()
-        self._store = Store(budget)
+        self._store, self._room = Store(budget), resources.limit - BASE_BYTES
         self._pool = ThreadPoolExecutor(self._threads, thread_name_prefix="reserve")
 
     def map(self, step: Callable[..., R], tasks: Sequence[Task]) -> Iterator[R]:
@@ -46,6 +46,10 @@ class LocalRunner:
 
         for kept in self.map(store_each, tasks):
             yield from kept
+
+    def set_aside(self, size: int) -> int:
+        self._store.set_aside(size)
+        return max(0, size - self._room)
 
     def close(self) -> None:
         self._pool.shutdown(wait=False, cancel_futures=True)

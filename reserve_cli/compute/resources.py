@@ -36,12 +36,15 @@ class Resources:
                 f"Give at least {least // MIB}MiB."
             )
 
+    @property
+    def limit(self) -> int:
+        if self.memory_limit is None:
+            return max(int(DEFAULT_SHARE * machine_memory()), BASE_BYTES + THREAD_BYTES)
+        return _parse_size(self.memory_limit)
+
     def divide(self) -> tuple[int, int]:
         """How many threads fit in the memory limit, and the bytes left over for the log."""
-        if self.memory_limit is None:
-            limit = int(DEFAULT_SHARE * machine_memory())
-        else:
-            limit = _parse_size(self.memory_limit)
+        limit = self.limit
         threads = max(1, min(self.threads or _cores(), (limit - BASE_BYTES) // THREAD_BYTES))
         # Freed arrays do not all go back to the system at once, so part of the rest stays spare.
         return threads, max(0, int(0.7 * (limit - BASE_BYTES - threads * THREAD_BYTES)))

@@ -26,6 +26,9 @@ class Runner(Protocol):
     ) -> Iterator[tuple[R, Handle]]:
         """Run steps that yield (small note, large value). The values stay behind, as handles."""
 
+    def set_aside(self, size: int) -> int:
+        """Leave this much memory for the steps' states. Returns how much of it there is not."""
+
     def close(self) -> None:
         """Let go of threads, files and connections."""
 
@@ -40,6 +43,9 @@ class InlineRunner:
         self, step: Callable[..., Iterator[tuple[R, Any]]], tasks: Sequence[Task]
     ) -> Iterator[tuple[R, Handle]]:
         return (pair for task in tasks for pair in step(*task))
+
+    def set_aside(self, size: int) -> int:
+        return 0
 
     def close(self) -> None:
         pass

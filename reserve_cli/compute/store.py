@@ -63,16 +63,20 @@ class Store:
     """Hands out `Stored` values. Dropping one gives its memory back to the budget."""
 
     def __init__(self, budget: int) -> None:
-        self._free = budget
+        self._free, self._aside = budget, 0
         self._file: _SpillFile | None = None
         self._lock = threading.RLock()
+
+    def set_aside(self, size: int) -> None:
+        """Keep this much of the budget unused from now on."""
+        self._aside = size
 
     def put(self, value: Any) -> Stored:
         arrays: list[pickle.PickleBuffer] = []
         frame = pickle.dumps(value, protocol=5, buffer_callback=arrays.append)
         size = len(frame) + sum(array.raw().nbytes for array in arrays)
         with self._lock:
-            if size <= self._free:
+            if size <= self._free - self._aside:
                 self._free -= size
                 stored = Stored(value)
                 weakref.finalize(stored, self._release, size)

@@ -74,7 +74,7 @@ def _subdivided(theta: Curves, gaps: Ints) -> Ladder:
     overshoot = theta.cap[gaps] - theta.value[gaps + 1]
     roots = np.sqrt(np.bincount(owners, overshoot))
     steps = np.ones(len(ladder.price), np.int64)
-    steps[gaps] = np.ceil(overshoot / roots[owners] * (_FINE_RUNGS / roots.sum()))
+    steps[gaps] = np.ceil(overshoot / roots[owners] * (max(_FINE_RUNGS, len(steps)) / roots.sum()))
     rungs, ranks = expand(steps)
     low, high = ladder.price[rungs], ladder.price.take(rungs + 1, mode="clip")
     prices = np.where(ranks > 0, np.minimum(low + (high - low) * (ranks / steps[rungs]), high), low)

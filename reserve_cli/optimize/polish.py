@@ -13,8 +13,8 @@ from reserve_cli.optimize.prices import refined
 from reserve_cli.optimize.problem import Problem
 from reserve_cli.optimize.response import Response, respond, sales_lost
 
-_WORK = 300_000_000  # bids visited
-_LEAST_PASSES, _MOST_PASSES = 20, 1_000
+_WORK = 60_000_000  # bids visited
+_LEAST_PASSES, _MOST_PASSES = 30, 1_000
 _REFINEMENTS = 3
 _COARSE_GAIN = 1e-4  # of the revenue: smaller gains wait for a finer ladder
 _TESTED_GAIN = 1e-6  # and these cannot move a forecast

@@ -13,9 +13,9 @@ from reserve_cli.optimize.limits import Limits
 COMPLETE_BIDS = 2**17  # up to this many, every bid is a rung
 _RUNGS = 2**14  # past it, over all buyers: about what stays in a processor's cache
 _LEAST_RUNGS = 96  # for one buyer, unless the buyers are so many that...
-_MOST_RUNGS = 2**19  # ...the ladder would pass this
+_MOST_RUNGS = 2**21  # ...the ladder would pass this
 _OVERSAMPLE = 4  # bids sampled for each rung, which evens out the gaps
-_ADDED_BIDS = 2**17  # by one refinement
+_ADDED_BIDS = 2**17  # by one refinement, or as many as the ladder has
 
 
 def rung_budget(market: Market) -> Ints:
@@ -26,6 +26,11 @@ def rung_budget(market: Market) -> Ints:
     least = np.clip(_MOST_RUNGS // market.buyers, 1, _LEAST_RUNGS)
     shares = np.maximum(roots * (_RUNGS / roots.sum()), least).astype(np.int64)
     return np.asarray(np.minimum(shares, market.bid_counts))
+
+
+def state_bytes(bids: int, buyers: int) -> int:
+    """About the most memory that a solve needs beside the log: measured, for a rung and a buyer."""
+    return 330 * min(bids, _LEAST_RUNGS * buyers, _MOST_RUNGS) + 1_500 * buyers
 
 
 def bid_ladder(market: Market, limits: Limits, budget: Ints, tilt: float = 0.5) -> Ladder:
@@ -72,7 +77,7 @@ def refined(market: Market, curves: Curves) -> Ladder | None:
     order = np.argsort(shortfall, kind="stable")
     sizes = (market.bid_counts / rung_budget(market))[owners[order]]
     chosen = np.zeros(len(ladder.price), np.bool_)
-    chosen[rungs[order[np.cumsum(sizes) - sizes < _ADDED_BIDS]]] = True
+    chosen[rungs[order[np.cumsum(sizes) - sizes < max(_ADDED_BIDS, len(chosen))]]] = True
     low = np.minimum.reduceat(np.where(chosen, ladder.price, np.inf), ladder.starts[:-1])
     high = np.maximum.reduceat(np.where(chosen, np.roll(ladder.price, -1), 0), ladder.starts[:-1])
     found = market.map(_bids_above, ladder, chosen, low, high)

@@ -51,7 +51,9 @@ def fit_segments(log: AuctionLog, job: SegmentJob) -> Iterator[SegmentFit]:
     large = np.flatnonzero(bids > pack_bids)
     # Each segment's auctions go to `spread` shards, from number `first` on.
     spread = np.ones(len(bids), np.int64)
-    spread[large] = [min(shard_count(int(count)), len(log.shards)) for count in bids[large]]
+    spread[large] = [
+        min(shard_count(int(count), job.buyers), len(log.shards)) for count in bids[large]
+    ]
     first = np.cumsum(np.where(bids > pack_bids, 0, bids)) // pack_bids
     packs = int(first[-1]) + 1
     first[large] = packs + starts_of(spread[large])[:-1]

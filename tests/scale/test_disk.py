@@ -55,7 +55,7 @@ def test_disk_gives_the_same_answers_as_memory(
 def test_dealing_in_stages_gives_the_same_reserves(reserve, folder, monkeypatch):
     monkeypatch.setattr(partition, "_SMALL_SHARD_BIDS", 16)
     monkeypatch.setattr(partition, "SHARD_BIDS", 32)
-    assert partition.shard_count(len(market())) == 32
+    assert partition.shard_count(len(market()), buyers=1) == 32
     flags = ("--by", "country", "--method", "greedy")
     reserve("solve", "bids.parquet", *flags, "-o", "direct.json").ok()
     monkeypatch.setattr(partition, "_FAN_OUT_BITS", 2)

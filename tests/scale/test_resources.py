@@ -3,9 +3,10 @@
 import pickle
 
 import numpy as np
+import polars as pl
 import pytest
 
-from reserve_cli import solve
+from reserve_cli import evaluate, read_log, solve
 from reserve_cli.compute import resources
 from reserve_cli.compute.local import LocalRunner
 from reserve_cli.compute.resources import MIB, Resources, machine_memory
@@ -90,3 +91,12 @@ def test_threads_bind_polars_even_when_the_reserves_are_read_with_it(folder):
     )
     flags = ("hand.csv", "--reserves", "r.csv", "--threads", 1, "--quiet")
     assert run_process("evaluate", *flags, command=telling).ok().out == "1\n"
+
+
+def test_buyers_that_outgrow_the_memory_limit_stop_a_solve_but_not_a_replay():
+    ids = pl.int_range(300_000, eager=True)
+    frame = pl.DataFrame({"auction_id": ids // 2, "buyer_id": ids, "bid": 1.0})
+    log = read_log(frame, memory_limit="700MiB")
+    with pytest.raises(ValueError, match=r"300,000 buyers .* --memory-limit .* by \d+MiB"):
+        solve(log)
+    assert evaluate(log, {})["revenue"] == 150_000
