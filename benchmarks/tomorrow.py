@@ -10,8 +10,10 @@ from benchmarks.posing import HEURISTIC, pose
 from benchmarks.workloads import SHAPES, bid_log
 from reserve_cli import evaluate, read_log, solve
 from reserve_cli.api.reading import BidLog
+from reserve_cli.compute.runner import no_progress
 from reserve_cli.optimize import baselines
 from reserve_cli.optimize.polish import polish
+from reserve_cli.optimize.table import Request, fit_table
 from reserve_cli.options import SolveOptions
 
 THIN = [("exchange", 500), ("exchange", 2_000), ("long-tail", 5_000), ("long-tail", 20_000)]
@@ -72,7 +74,10 @@ def lifts(shape: str, auctions: int, market: int, day: int) -> list[float]:
         named(log, baselines.greedy(problem)),
         named(log, baselines.lazy(problem)),
         bagged,
-        solve(log, holdout=0, robust=True),
+        # The reserves of `solve --robust`, without the time that its bound takes.
+        fit_table(
+            log.content, Request(SolveOptions(robust=True)), np.inf, False, no_progress
+        ).table,
     ]
     earned = [evaluate(next_day(shape, market), reserves)["lift"] for reserves in fitted]
     return [100 * lift for lift in [default.report["lift"], *earned]]

@@ -10,6 +10,7 @@ from reserve_cli.auction.shard import Shard
 from reserve_cli.optimize.ladder import Ladder
 
 _POINT_BIDS, _POINT_SHARE = 3, 0.03  # of a buyer's bids, for a price to count as a fixed one
+_RARE_BIDS, _RARE_SHARE = 3, 0.01  # of a buyer's bids, at or above their ceiling
 _BORROWED_BIDS = 5  # of the market's spread, in each buyer's own
 _UNKNOWN_VARIANCE = 0.25
 _QUANTILES = np.linspace(0.05, 0.95, 10)
@@ -28,6 +29,7 @@ class Habits:
     level: Floats  # the mean, leaning toward the market's
     spread: Floats
     tightness: Floats  # under 1 where bids bunch in clusters narrower than the spread suggests
+    ceiling: Floats  # a price: the few bids above it may be strays
     fixed_share: Floats  # of their bids that are at fixed prices
     fixed_buyers: Ints  # these two list the fixed prices, by buyer and then by price
     fixed_prices: Floats
@@ -48,31 +50,34 @@ def habits_of(market: Market, bids: Ladder) -> Habits:
     owners = bids.owners
     fixed = (repeats >= _POINT_BIDS) & (repeats >= _POINT_SHARE * market.bid_counts[owners])
     share = np.bincount(owners, repeats * fixed) / market.bid_counts
-    tightness = _tightness(bids, counts, np.sqrt(variance), draws, share)
+    count, spread = market.bid_counts, np.sqrt(variance)
+    quantiles = _ranked_bids(bids, counts, (count[:, None] * _QUANTILES).astype(np.int64))
+    rare = np.maximum(_RARE_BIDS, np.ceil(_RARE_SHARE * count).astype(np.int64))
+    usual_top = _ranked_bids(bids, counts, np.maximum(count - rare, 0)[:, None])[:, 0]
     return Habits(
         weight,
         draws,
         mean,
         level,
-        np.sqrt(variance),
-        tightness,
-        share,
-        owners[fixed],
-        bids.price[fixed],
+        spread,
+        tightness=_tightness(quantiles, spread, draws, share),
+        ceiling=np.maximum(usual_top * (count >= rare), np.exp(np.median(level + spread))),
+        fixed_share=share,
+        fixed_buyers=owners[fixed],
+        fixed_prices=bids.price[fixed],
     )
 
 
-def _tightness(
-    bids: Ladder, counts: Ints, spread: Floats, draws: Floats, fixed_share: Floats
-) -> Floats:
+def _ranked_bids(bids: Ladder, counts: Ints, ranks: Ints) -> Floats:
+    """The bids at these ranks (a row a buyer, 0 the lowest), to the nearest rung."""
+    running, firsts = np.append(0, np.cumsum(counts)), bids.starts[:-1, None]
+    rungs = np.searchsorted(running, running[firsts] + ranks, side="right") - 1
+    return np.asarray(bids.price[np.maximum(rungs, firsts + 1)])
+
+
+def _tightness(quantiles: Floats, spread: Floats, draws: Floats, fixed_share: Floats) -> Floats:
     """The usual gap between neighbouring quantiles, against that of a log-normal bidder."""
-    running = np.append(0, np.cumsum(counts))
-    before, total = running[bids.starts[:-1]], np.diff(running[bids.starts])
-    ranks = before[:, None] + (total[:, None] * _QUANTILES).astype(np.int64)
-    rungs = np.maximum(
-        np.searchsorted(running, ranks, side="right") - 1, bids.starts[:-1, None] + 1
-    )
-    gaps = np.median(np.diff(np.log(bids.price[rungs])), axis=1)
+    gaps = np.median(np.diff(np.log(quantiles)), axis=1)
     ratio = np.log(np.clip(gaps / (_NORMAL_GAP * spread), 0.05, 2.0))
     trust = np.maximum(draws - 8, 0) / (draws + _TIGHTNESS_BIDS)
     votes = trust * (1 - fixed_share)

@@ -3,6 +3,7 @@
 The best reserve for a log sits on a chance spike of that buyer's revenue curve. This picks the
 peak of an estimate of tomorrow's curve instead:
 
+- A gain that rests on a buyer's few highest bids is not believed.
 - The curve is blurred, the more so the fewer and the more scattered its bids. The cliffs at a
   buyer's fixed prices will be there tomorrow too, so they stay sharp.
 - It is blended with a borrowed curve worth about a hundred bids: that of similar buyers, scaled
@@ -103,6 +104,7 @@ class _Estimate:
         rungs = [
             (self.step_owners, self.step_prices),
             (bids.owners[quantiles], bids.price[quantiles]),  # zero among them
+            (buyers, habits.ceiling),
             (buyers, limits.low),
             (buyers, np.where(np.isfinite(limits.high), limits.high, 0.0)),
             (habits.fixed_buyers, habits.fixed_prices),
@@ -115,6 +117,8 @@ class _Estimate:
             rungs.append((fixed_buyers, prior.habits.fixed_prices[here]))
         self.ladder = ladder_of(*map(np.concatenate, zip(*rungs, strict=True)))
         self.owners = self.ladder.owners
+        self.ceilings = self.ladder.find(buyers, habits.ceiling)
+        self.rare = self.ladder.price > habits.ceiling[self.owners]
         self.cliffs = self.ladder.find(habits.fixed_buyers, habits.fixed_prices)
         self.inherited = None if prior is None else self._inherit(prior, known, market.auctions)
 
@@ -123,6 +127,7 @@ class _Estimate:
         ladder, owners, habits = self.ladder, self.owners, self.habits
         firsts = ladder.starts[owners]
         own = (value - value[firsts]) / habits.weight[owners]
+        own = np.where(self.rare, np.minimum(own, own[self.ceilings][owners]), own)
         drops = np.zeros(len(own))
         drops[self.cliffs + 1] = own[self.cliffs] - own[self.cliffs + 1]
         fallen = np.cumsum(drops / self.scale[owners])  # unitless, as buyers share this sum
