@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from reserve_cli.api.currencies import by_currency, combine
+from reserve_cli.api.matching import check_match
 from reserve_cli.api.measuring import measure
 from reserve_cli.api.reading import as_log
-from reserve_cli.api.results import Reserves, as_table
+from reserve_cli.api.results import Reserves, as_result
 from reserve_cli.options import RULES, check_choice
 from reserve_cli.report import Report
 
@@ -26,9 +27,11 @@ def evaluate(
     are each what `solve` returns, the path of a reserve file, or a {buyer: price} mapping.
     """
     check_choice("rule", rule, RULES)
-    table = as_table(reserves)
-    old = None if baseline is None else as_table(baseline)
+    given, before = as_result(reserves), None if baseline is None else as_result(baseline)
+    table, old = given.reserves, None if before is None else before.reserves
     read = as_log(log, options, [*table.segment_by, *(old.segment_by if old else ())])
+    warnings = check_match(read, given, "--reserves")
+    warnings += [] if before is None else check_match(read, before, "--baseline")
     reports = {}
     for currency, part in by_currency(read).items():
         has_floors = read.plan.options.floor_col is not None
@@ -36,11 +39,7 @@ def evaluate(
         report["rule"] = rule
         unlisted = [part.buyers[b] for b in np.flatnonzero(outcome.unlisted_bids)]
         report["buyers_without_reserve"] = unlisted
-        if table.rows and outcome.unlisted_bids.sum() == outcome.bids.sum():
-            report["warnings"].append(
-                "No bid in this log matches a row of the reserves, so all got the default "
-                f"(the log has {unlisted[0]!r}, the reserves {next(iter(table.rows))[1]!r}). "
-                "Check that the two belong together, and --buyer-col."
-            )
         reports[currency] = report
-    return combine(read, reports)
+    whole = combine(read, reports)
+    whole["warnings"] += warnings
+    return whole

@@ -20,6 +20,7 @@ from reserve_cli.errors import InputError
 from reserve_cli.logs.account import Reading
 from reserve_cli.logs.options import ReadOptions
 from reserve_cli.logs.reader import Plan, locate_auction, plan_reading, read_piece, settle
+from reserve_cli.logs.settlement import key_doubts
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
@@ -153,6 +154,7 @@ def load(source: object, plan: Plan, runner: Runner, progress: Progress = no_pro
         auctions, bids = auctions + assembly.auctions, bids + assembly.bids
         checksum += assembly.checksum
         progress("Sorting bids into auctions", len(shards), len(groups))
+    reading.warnings.extend(key_doubts(tallies, auctions, bids))
     digest = hashlib.sha256(json.dumps([checksum % 2**64, buyer_names, segment_names]).encode())
     content = AuctionLog(runner, shards, buyer_names, segment_names, plan.options.by, auctions)
 

@@ -39,15 +39,22 @@ class Solution(Result):
 Reserves = Result | ReserveTable | Mapping[str, float] | str | os.PathLike[str]
 
 
-def as_table(reserves: Reserves) -> ReserveTable:
+def as_result(reserves: Reserves) -> Result:
     """From what `solve` returned, a file of reserves, or a {buyer: price} mapping."""
     if isinstance(reserves, str | os.PathLike):
-        reserves = read_result(os.fspath(reserves))
+        return read_result(os.fspath(reserves))
     if isinstance(reserves, Result):
-        return reserves.reserves
-    if isinstance(reserves, ReserveTable):
         return reserves
+    if isinstance(reserves, ReserveTable):
+        return Result(reserves)
+    if not isinstance(reserves, Mapping):
+        raise InputError(
+            "Reserves must be what solve returned, the path of a file, or a {buyer: price} "
+            f"mapping, not a {type(reserves).__name__}."
+        )
     for buyer, price in reserves.items():
         if not isinstance(price, Real) or not 0 <= float(price) < math.inf:
             raise InputError(f"The reserve of {buyer!r} must be a price, 0 or more, not {price!r}.")
-    return ReserveTable({(ALL_SEGMENTS, str(b)): float(p) + 0.0 for b, p in reserves.items()})
+    return Result(
+        ReserveTable({(ALL_SEGMENTS, str(b)): float(p) + 0.0 for b, p in reserves.items()})
+    )

@@ -8,10 +8,18 @@ from typing import Any, cast
 
 from reserve_cli.api.currencies import by_currency, combine
 from reserve_cli.api.evidence import add_evidence
+from reserve_cli.api.matching import check_match
 from reserve_cli.api.measuring import measure
 from reserve_cli.api.reading import BidLog, as_log, take_fields
-from reserve_cli.api.results import Reserves, Solution, as_table
-from reserve_cli.api.verdicts import check_gate, check_memory, check_previous, forecast_warnings
+from reserve_cli.api.results import Reserves, Solution, as_result
+from reserve_cli.api.verdicts import (
+    check_gate,
+    check_memory,
+    check_previous,
+    flag_warnings,
+    forecast_warnings,
+    stray_bid_warnings,
+)
 from reserve_cli.auction.log import AuctionLog
 from reserve_cli.auction.lookup import Lookup
 from reserve_cli.auction.outcome import outcome_of
@@ -21,7 +29,7 @@ from reserve_cli.errors import InputError
 from reserve_cli.optimize.holdout import forecast, held_out_count
 from reserve_cli.optimize.table import Request, fit_table
 from reserve_cli.options import SolveOptions
-from reserve_cli.report import GuardrailReport, Report
+from reserve_cli.report import GuardrailReport, Report, Result
 from reserve_cli.version import VERSION
 
 _KEY_ORDER = (
@@ -39,21 +47,24 @@ def solve(log: object, *, previous: Reserves | None = None, **options: Any) -> S
     settings = SolveOptions(**take_fields(SolveOptions, options))
     if settings.max_change is not None and previous is None:
         raise InputError("max_change limits the move from the previous reserves: give previous.")
-    before = None if previous is None else as_table(previous)
+    before = None if previous is None else as_result(previous)
     return solve_log(as_log(log, options), settings, before)
 
 
 def solve_log(
     log: BidLog,
     options: SolveOptions,
-    previous: ReserveTable | None,
+    previous: Result | None,
     progress: Progress = no_progress,
 ) -> Solution:
     """With no `previous` this is a first night, on which `max_change` limits nothing."""
     check_memory(log)
+    warnings, in_force = flag_warnings(log, options), None
     if previous is not None:
-        check_previous(log, previous, options)
-    request = Request(options, previous, fallback_rows=log.reading.currency_segment is None)
+        in_force = previous.reserves
+        check_previous(log, in_force, options)
+        warnings += check_match(log, previous, "--previous")
+    request = Request(options, in_force, fallback_rows=log.reading.currency_segment is None)
     parts = by_currency(log)
     fits = len(parts) * (1 + (options.holdout > 0) + options.has_limits)
     deadlines = _deadlines(options.time_limit, fits)
@@ -66,11 +77,7 @@ def solve_log(
             if key not in rows or (place is not None and key[0][place] == currency):
                 rows[key] = price
     report = combine(log, reports)
-    if len(parts) > 1 and (options.min_reserve or options.max_reserve is not None):
-        report["warnings"].append(
-            "--min-reserve and --max-reserve are applied as the same number in every currency. "
-            "For limits that differ, solve each currency with --where."
-        )
+    report["warnings"] += warnings
     table = replace(table, rows=dict(sorted(rows.items())))
     return Solution(table, report, log.source, {"version": VERSION, **asdict(options)})
 
@@ -90,6 +97,7 @@ def _solve_currency(
         tested = forecast(log, request, reading.time_col is not None, next(deadlines), testing)
     check_gate(log, request, tested)
     report["holdout"] = tested.report if tested else None
+    report["warnings"] += stray_bid_warnings(log, fit.table, outcome)
     report["warnings"] += forecast_warnings(report, options)
 
     if options.has_limits:

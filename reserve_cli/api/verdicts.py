@@ -1,20 +1,24 @@
-"""What a solve refuses or warns of: too little memory, unfit previous reserves, the gate."""
+"""What a solve refuses, and what it warns of."""
 
 import math
 
 from reserve_cli.api.reading import BidLog
 from reserve_cli.auction.log import AuctionLog
+from reserve_cli.auction.lookup import Lookup
+from reserve_cli.auction.outcome import Outcome, largest_sale
 from reserve_cli.auction.table import ALL_SEGMENTS, ReserveTable
 from reserve_cli.errors import GuardrailError, InputError
 from reserve_cli.optimize.guardrails import check_reachable
 from reserve_cli.optimize.holdout import LEAST_AUCTIONS, Forecast
 from reserve_cli.optimize.table import Request
 from reserve_cli.options import SolveOptions
-from reserve_cli.output.wording import percent, signed_percent
+from reserve_cli.output.wording import percent, price, signed_percent
 from reserve_cli.report import Report
 
 _FAR_UNDER = 0.5  # of the in-sample lift
 _WORTH_SAYING = 0.01
+_ONE_SALE_SHARE, _MANY_AUCTIONS = 0.05, 100
+_WILD_PRICE = 50  # times the mean price
 
 
 def check_memory(log: BidLog) -> None:
@@ -35,7 +39,7 @@ def check_previous(log: BidLog, previous: ReserveTable, options: SolveOptions) -
         raise InputError(
             f"The --previous reserves are by {', '.join(theirs)}, and this run is "
             f"{'by ' + ', '.join(ours) if ours else 'not by segment'}. Use {flags}, or run once "
-            "without --previous."
+            "without --previous. (In a CSV, the columns left of the buyer are segments.)"
         )
     pooled = any(segment == ALL_SEGMENTS for segment, _ in previous.rows)
     if log.reading.currency_segment is not None and pooled:
@@ -68,6 +72,43 @@ def check_gate(log: AuctionLog, request: Request, tested: Forecast | None) -> No
             f"{signed_percent(lift)}, under --min-lift {wanted:g} ({percent(wanted)}). "
             f"Nothing was written.{hint}"
         )
+
+
+def flag_warnings(log: BidLog, options: SolveOptions) -> list[str]:
+    """Flags that are allowed, but do something that people seldom mean."""
+    warnings = []
+    if options.max_change is not None and options.max_change > 1:
+        warnings.append(
+            f"--max-change {options.max_change:g} is a share, so it allows a change of "
+            f"{options.max_change:.0%}. For {options.max_change:g}% write "
+            f"{options.max_change / 100:g}."
+        )
+    if log.reading.currency_segment is not None and len(log.content.segment_by) > 1:
+        warnings.append(
+            "Reserves by currency have no all-segments rows, so a segment not in this log will get "
+            "only default_reserve. To have them, solve each currency with --where."
+        )
+    if len(log.reading.currencies) > 1 and (options.min_reserve or options.max_reserve is not None):
+        warnings.append(
+            "--min-reserve and --max-reserve are applied as the same number in every currency. "
+            "For limits that differ, solve each currency with --where."
+        )
+    return warnings
+
+
+def stray_bid_warnings(log: AuctionLog, table: ReserveTable, outcome: Outcome) -> list[str]:
+    """One wild bid can set its buyer's reserve, and the forecast misses that if it is held out."""
+    least = _ONE_SALE_SHARE * outcome.revenue
+    if log.auctions < _MANY_AUCTIONS or outcome.earned_squares <= least * least:
+        return []
+    earned, paid, buyer = max(log.map(largest_sale, Lookup.of(table, log)))
+    if earned <= least or paid < _WILD_PRICE * outcome.revenue / outcome.weight.sum():
+        return []
+    return [
+        f"One auction makes {percent(earned / outcome.revenue)} of the revenue: "
+        f"{log.buyers[buyer]!r} pays {price(paid)}. A reserve that rests on one stray bid shuts "
+        "its buyer out tomorrow. Check that bid, or use --robust or --max-reserve."
+    ]
 
 
 def forecast_warnings(report: Report, options: SolveOptions) -> list[str]:

@@ -25,6 +25,7 @@ class Outcome(NamedTuple):
     zero_earned: Floats
     welfare: float
     floor_revenue: float
+    earned_squares: float  # no one auction earns more than its root
 
     @property
     def revenue(self) -> float:
@@ -41,6 +42,14 @@ class Outcome(NamedTuple):
 
 def outcome_of(log: AuctionLog, reserves: Lookup, lazy: bool = False) -> Outcome:
     return Outcome(*log.sum(_totals, reserves, len(log.segments), lazy))
+
+
+def largest_sale(shard: Shard, reserves: Lookup) -> tuple[float, float, int]:
+    """What the auction that earns most does earn, its price and its winner."""
+    sales = run_auctions(shard, reserves.for_bids(shard)[0])
+    earned = sales.price * shard.weight
+    top = int(np.argmax(earned))
+    return float(earned[top]), float(sales.price[top]), int(shard.buyer[sales.winner[top]])
 
 
 def _totals(shard: Shard, reserves: Lookup, segments: int, lazy: bool) -> Outcome:
@@ -67,4 +76,5 @@ def _totals(shard: Shard, reserves: Lookup, segments: int, lazy: bool) -> Outcom
         zero_earned=by_segment(shard.second_bids * shard.weight),
         welfare=float((shard.bid[sales.winner] * sold).sum()),
         floor_revenue=float((floor_prices * shard.weight).sum()),
+        earned_squares=float((earned * earned).sum()),
     )

@@ -1,5 +1,6 @@
 """A table of reserve prices, and the rule for looking one up."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 Segment = tuple[str, ...]
@@ -14,7 +15,7 @@ class ReserveTable:
     segment_by: tuple[str, ...] = ()
     default: float = 0.0
 
-    def lookup(self, buyer: str, segment: Segment = ALL_SEGMENTS) -> float:
+    def lookup(self, buyer: str, segment: Sequence[str] = ALL_SEGMENTS) -> float:
         """The (segment, buyer) row, else the buyer's all-segments row, else the default."""
-        own = self.rows.get((segment, buyer))
+        own = self.rows.get(((segment,) if isinstance(segment, str) else tuple(segment), buyer))
         return self.rows.get((ALL_SEGMENTS, buyer), self.default) if own is None else own

@@ -54,12 +54,14 @@ def evaluate(
 
     outputs = check_report_name(report, reserves, baseline)
     result = read_result(reserves)
-    old = None if baseline is None else read_result(baseline).reserves
+    old = None if baseline is None else read_result(baseline)
     if logs:
         paths, options = logs, ReadOptions(**asdict(reading))
     else:
         paths, options = _solved_log(reserves, result.source, reading)
-    options = options.also_by([*result.reserves.segment_by, *(old.segment_by if old else ())])
+    options = options.also_by(
+        [*result.reserves.segment_by, *(old.reserves.segment_by if old else ())]
+    )
     with reading_log(paths, options, resources, display, outputs) as (log, progress):
         from reserve_cli.api import evaluating
 
@@ -71,6 +73,11 @@ def evaluate(
                 f"The log {'has changed' if same else 'has changed, or is read differently,'} "
                 f"since {reserves} was solved on it. These figures are for the log as it is now."
             )
+        if logs and (dropped := _flags_not_repeated(result.source, options)):
+            found["warnings"].append(
+                f"{reserves} was solved with {dropped}, and this log was read without. "
+                "Give the same flags if they apply to it."
+            )
         if report is not None:
             from reserve_cli.api.charting import write_report
 
@@ -80,6 +87,16 @@ def evaluate(
         show_json(found)
     elif not display.quiet:
         show_evaluation(found, reserves, log.source)
+
+
+def _flags_not_repeated(source: dict[str, Any], options: ReadOptions) -> str:
+    """Of those that change which bids are read, as opposed to how the text is decoded."""
+    stored, words = source.get("options", {}), []
+    for name in ("auction_col", "buyer_col", "bid_col", "weight_col", "where"):
+        if (values := stored.get(name)) and not getattr(options, name):
+            values = values if isinstance(values, list) else [values]
+            words += [f"--{name.replace('_', '-')} {value}" for value in values]
+    return " ".join(words)
 
 
 def _solved_log(

@@ -4,7 +4,6 @@ import functools
 from dataclasses import asdict, dataclass, replace
 from typing import Annotated, Literal
 
-from reserve_cli.auction.table import ReserveTable
 from reserve_cli.cli import process
 from reserve_cli.cli.flags import (
     DisplayFlags,
@@ -20,6 +19,7 @@ from reserve_cli.cli.job import claim_resources, is_standard_output, reading_log
 from reserve_cli.errors import InputError
 from reserve_cli.logs.options import ReadOptions
 from reserve_cli.options import SolveOptions
+from reserve_cli.report import Result
 
 method_flag = functools.partial(flag, "Method")
 tomorrow = functools.partial(flag, "Tomorrow")
@@ -136,7 +136,7 @@ def solve(
         show_solve(result, target)
 
 
-def _previous(address: str | None, target: str, display: DisplayFlags) -> ReserveTable | None:
+def _previous(address: str | None, target: str, display: DisplayFlags) -> Result | None:
     """A missing file is a first night only if this run will write it; else it is a mistake."""
     from reserve_cli.output.result_file import read_result
     from reserve_cli.output.terminal import note
@@ -145,7 +145,7 @@ def _previous(address: str | None, target: str, display: DisplayFlags) -> Reserv
     if address is None:
         return None
     if absolute(address) != absolute(target) or stat(address) is not None:
-        return read_result(address).reserves
+        return read_result(address)
     if not display.quiet:
         note(f"{address} does not exist yet, so this is a first run with no previous reserves.")
     return None

@@ -34,6 +34,7 @@ def buyer_curves(log: AuctionLog, reserves: Lookup, lazy: bool = False) -> list[
     bids = bid_ladder(market, Limits.none(market.buyers), rung_budget(market), tilt=0.0)
     high = bids.starts[chosen] + np.ceil(_SHOWN_SHARE * (np.diff(bids.starts)[chosen] - 1))
     ends = np.maximum(1.05 * bids.price[high.astype(np.int64)], 1.25 * vector[chosen])
+    ends = np.array([float(f"{end:.3g}") for end in ends])
     steps = ends[:, None] * np.linspace(0, 1, _STEPS + 1)
     ladder = ladder_of(
         np.concatenate((np.arange(market.buyers), np.repeat(chosen, _STEPS + 1))),

@@ -85,3 +85,10 @@ def test_reserves_for_other_buyers_are_warned_of(reserve):
 def test_segmented_reserves_need_their_column(reserve):
     reserve("solve", "bids.parquet", "--by", "country").ok()
     reserve("evaluate", "hand.csv", "--reserves", "reserves.json").fails(2, "country", "hand.csv")
+
+
+def test_reading_flags_of_the_solve_that_are_left_out_are_pointed_out(reserve):
+    reserve("solve", "hand.csv", "--bid-col", "bid").ok()
+    command = ("evaluate", "hand.csv", "--reserves", "reserves.json")
+    assert "solved with --bid-col bid" in reserve(*command).ok().err
+    assert "Warning" not in reserve(*command, "--bid-col", "bid").ok().err

@@ -72,7 +72,7 @@ def _quality(report: Report) -> Fact:
         return Fact("Quality", "not certified", "; --method lp proves how near the best it is")
     share = share_of_best(report["revenue"] or 0.0, bound)
     limits = " within the guardrails" if "guardrails" in report else ""
-    figure = f"at least {share} of the best possible"
+    figure = f"{'' if share == '100%' else 'at least '}{share} of the best possible"
     return Fact(
         "Quality", figure, f"{limits} (upper bound {shared.amount(report, bound)})", "strong"
     )
@@ -80,12 +80,12 @@ def _quality(report: Report) -> Fact:
 
 def _guardrails(report: Report) -> Fact:
     cost, without = report["guardrails"]["cost"], report["guardrails"]["revenue_without"]
-    if cost == 0:
+    if cost <= 0:
         return Fact("Guardrails", "cost nothing")
-    verb = "cost" if cost > 0 else "add"
-    share = f"{percent(abs(cost) / without)} of " if without else "against "
-    rest = f", {share}the {shared.amount(report, without)} earned without them"
-    return Fact("Guardrails", f"{verb} {shared.amount(report, abs(cost))}", rest)
+    rest = (
+        f", {percent(cost / without)} of the {shared.amount(report, without)} earned without them"
+    )
+    return Fact("Guardrails", f"cost {shared.amount(report, cost)}", rest)
 
 
 def _forecast(report: Report, settings: Mapping[str, Any]) -> list[Fact]:
