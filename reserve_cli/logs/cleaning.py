@@ -13,6 +13,7 @@ from reserve_cli.auction.rows import Rows
 from reserve_cli.logs import limits, wide
 from reserve_cli.logs.batch import Batch, RowError, Span
 from reserve_cli.logs.cell_escape import MISSING
+from reserve_cli.logs.columns import Layout
 from reserve_cli.logs.ids import (
     CellError,
     Labels,
@@ -20,9 +21,17 @@ from reserve_cli.logs.ids import (
     combined,
     joint_keys,
     labels,
+    total_rows,
     without_point_zero,
 )
-from reserve_cli.logs.numbers import AmbiguousError, Numbers, read_numbers, shown_mark
+from reserve_cli.logs.numbers import (
+    AmbiguousError,
+    Numbers,
+    dots_may_part_thousands,
+    header_currency,
+    read_numbers,
+    shown_mark,
+)
 from reserve_cli.logs.options import ReadOptions
 from reserve_cli.logs.tally import VALUES_SEEN, Tally
 from reserve_cli.logs.times import read_times, shown_day_first
@@ -71,6 +80,7 @@ class _Cleaning:
             len(batch) + batch.skips.total,
             batch.skips,
             warnings=[*self.layout.warnings, *batch.notes],
+            spare_keys=_spare_keys(self.layout, span),
         )
         if batch.uneven is not None and len(batch.uneven):
             self.tally.uneven, self.tally.first_uneven = len(batch.uneven), int(batch.uneven[0])
@@ -82,6 +92,7 @@ class _Cleaning:
         bids, signs = self._bids(bid_name)
         keys, gaps = auction_keys(self.batch)
         for name, missing in gaps:
+            self._skip("a total in place of an auction", total_rows(self.batch.columns[name]), name)
             self._skip("no auction", missing, name)
         with _cell_errors(self.batch, buyer_name):
             buyers = labels(without_point_zero(self.batch.columns[buyer_name]))
@@ -95,6 +106,8 @@ class _Cleaning:
         self._note_meaning()
         bids, buyers = self._kept(bids), buyers.keep(self.alive)
         tally.kept = len(bids)
+        if tally.kept and not layout.currency and (stated := header_currency(layout.bid)):
+            tally.signs.append(stated)
         if floors is not None:
             floors = self._kept(floors)
             tally.floored = int(np.count_nonzero(floors))
@@ -119,12 +132,14 @@ class _Cleaning:
         if not self.layout.where:
             return
         keep = np.ones(len(self.batch), np.bool_)
-        for name in dict.fromkeys(column for column, _ in self.layout.where):
+        for name in dict.fromkeys(condition.column for condition in self.layout.where):
             fold = self._fold(name)
-            wanted = {fold(value) for column, value in self.layout.where if column == name}
+            conditions = [c for c in self.layout.where if c.column == name]
+            wanted = {fold(c.value) for c in conditions if c.equal}
+            unwanted = {fold(c.value) for c in conditions if not c.equal}
             found = self._labels(name)
             self.tally.seen[name] = found.values[: VALUES_SEEN + 1]
-            matches = found.where(wanted.__contains__)
+            matches = found.where(((wanted or set(found.values)) - unwanted).__contains__)
             keep &= False if matches is None else matches
         self.tally.filtered = len(keep) - int(np.count_nonzero(keep))
         self.batch = self.batch.keep(keep)
@@ -184,17 +199,30 @@ class _Cleaning:
             mark = "."  # JSON's own numbers have a dot, whatever the other files have
         with _cell_errors(self.batch, name):
             numbers = read_numbers(column, mark, lambda: self.look(name, shown_mark))
-        # Where fields are parted by semicolons, a dot may well part thousands.
-        if numbers.assumed is not None and "semicolons" in self.batch.form:
-            if mark := self.look(name, shown_mark):
-                numbers = read_numbers(column, mark)
-            else:
-                self.tally.warnings.append(
-                    f"Numbers such as 1.234 in {_column_name(name)} were read with a decimal "
-                    "point. If the dot parts thousands, give --decimal comma."
-                )
+            if numbers.assumed is not None and "JSON Lines" not in self.batch.form:
+                numbers = self._with_dot_checked(name, numbers, numbers.assumed)
         if numbers.mark:
             self.tally.decimal_marks[_column_name(name)] = numbers.mark
+        return numbers
+
+    def _with_dot_checked(self, name: str, numbers: Numbers, row: int) -> Numbers:
+        """Beside large whole numbers, or between semicolons, a dot may well part thousands."""
+        column = self.batch.columns[name]
+        likely = dots_may_part_thousands(column, numbers)
+        if not likely and "semicolons" not in self.batch.form:
+            return numbers
+        if mark := self.look(name, shown_mark):
+            return read_numbers(column, mark)
+        if likely:
+            raise CellError(
+                row,
+                "is ambiguous: beside whole numbers of 100 or more, its dot may part thousands. "
+                "If it does, give --decimal comma; if it marks decimals, give --decimal dot.",
+            )
+        self.tally.warnings.append(
+            f"Numbers such as 1.234 in {_column_name(name)} were read with a decimal "
+            "point. If the dot parts thousands, give --decimal comma."
+        )
         return numbers
 
     def _in_units(self, numbers: Numbers, name: str) -> Floats:
@@ -232,6 +260,15 @@ class _Cleaning:
 
     def _kept(self, values: Array) -> Array:
         return np.ascontiguousarray(values if self.alive is None else values[self.alive])
+
+
+def _spare_keys(layout: Layout, span: Span) -> dict[str, str | None]:
+    fixed = {key.casefold(): value for key, value in dict(span.source.partition).items()}
+    for name in layout.spare_keys:
+        wanted = [c.value for c in layout.where if c.column == name and c.equal]
+        if len(wanted) == 1:
+            fixed[name.casefold()] = wanted[0]
+    return {name: fixed.get(name.casefold()) for name in layout.spare_keys}
 
 
 def _currency_code(text: str) -> str:

@@ -9,7 +9,7 @@ from reserve_cli.errors import InputError
 from reserve_cli.logs import limits
 from reserve_cli.logs import names as known
 from reserve_cli.logs.names import Tiers, fold, is_micros, named, usual
-from reserve_cli.logs.options import ReadOptions
+from reserve_cli.logs.options import Condition, ReadOptions
 from reserve_cli.logs.wording import listed, quoted
 
 
@@ -27,14 +27,15 @@ class Layout:
     currency: str = ""
     auction_type: str = ""
     by: tuple[str, ...] = ()
-    where: tuple[tuple[str, str], ...] = ()  # (column, value)
+    where: tuple[Condition, ...] = ()
+    spare_keys: tuple[str, ...] = ()  # slot columns and hive keys that might part auctions
     warnings: tuple[str, ...] = ()
 
     @cached_property
     def used(self) -> list[str]:
         names = (
             *(*self.auction, self.buyer, self.bid, *self.wide, self.weight, self.time, self.floor),
-            *(self.currency, self.auction_type, *self.by, *(column for column, _ in self.where)),
+            *(self.currency, self.auction_type, *self.by, *(c.column for c in self.where)),
         )
         return [name for name in dict.fromkeys(names) if name]
 
@@ -80,7 +81,7 @@ def header_fit(names: Sequence[str], options: ReadOptions) -> float:
 def flagged_names(options: ReadOptions) -> list[str]:
     single = options.buyer_col, options.bid_col, options.weight_col, options.time_col
     names = *options.auction_col, *single, options.floor_col, *options.by
-    return [name for name in names if name] + [column for column, _ in options.conditions]
+    return [name for name in names if name] + [c.column for c in options.conditions]
 
 
 @dataclass(frozen=True)
@@ -128,12 +129,24 @@ class Header:
             currency=next(iter(original or usual(known.CURRENCY, free)), ""),
             auction_type=next(iter(usual(known.AUCTION_TYPE, free)), ""),
             by=tuple(self._flagged("--by", name) for name in options.by),
-            where=tuple((self._flagged("--where", c), value) for c, value in options.conditions),
+            where=tuple(
+                c._replace(column=self._flagged("--where", c.column)) for c in options.conditions
+            ),
         )
         if options.wide:
             layout = self._with_buyer_columns(layout)
         self._check(layout)
-        return replace(layout, warnings=(*layout.warnings, *self._doubts(layout)))
+        warnings = (*layout.warnings, *self._doubts(layout))
+        return replace(layout, warnings=warnings, spare_keys=self._spare_keys(layout))
+
+    def _spare_keys(self, layout: Layout) -> tuple[str, ...]:
+        settled = {*layout.auction, layout.buyer, layout.bid, *layout.wide, *layout.by}
+        hive = {key.casefold() for key in self.partition}
+        return tuple(
+            name
+            for name in self.names
+            if name not in settled and (name.casefold() in hive or known.is_slot_like(name))
+        )
 
     def _flagged(self, flag: str, wanted: str | None) -> str:
         if wanted is None:
@@ -185,9 +198,9 @@ class Header:
         rest = [name for name in self.own if name.strip() and name not in used]
         others: tuple[Tiers, ...] = (known.WEIGHT, known.FLOOR, known.TIME)
         words = {word for tiers in others for word in tiers[0][0].split()}
-        left_out = [name for name in rest if fold(name) in words]
+        left_out = [name for name in rest if fold(name) in words or known.is_summary_or_id(name)]
         buyers = tuple(name for name in rest if name not in left_out)
-        if usual(known.BUYER, buyers) and usual(known.BID, buyers):
+        if usual(known.BUYER, rest) and usual(known.BID, rest):
             raise InputError(f"{self.file} has a buyer and a bid column, so leave out --wide.")
         if not buyers:
             raise InputError(

@@ -12,6 +12,13 @@ from reserve_cli.logs import limits
 from reserve_cli.logs.batch import true_at
 from reserve_cli.logs.cell_escape import MISSING
 
+# What a spreadsheet puts in the id column of a row of sums.
+TOTALS = [
+    case(label)
+    for label in ("total", "totals", "total:", "subtotal", "grand total", "grand totals")
+    for case in (str.lower, str.capitalize, str.title, str.upper)
+]
+
 _HASH_SEED = 0x5EED
 _ROUNDED = r"^\d[.,]\d+[eE]\+[1-9]\d$"
 # Moves negative ids away from the large unsigned ids with the same bits. Its top bit is clear,
@@ -116,6 +123,13 @@ def column_keys(column: pl.Series) -> tuple[Keys, Mask | None]:
     return _integer_keys(column if missing is None else column.fill_null(0)), missing
 
 
+def total_rows(column: pl.Series) -> Mask:
+    """The rows labelled as sums, which `column_keys` counts among those with no id."""
+    if column.dtype not in (pl.String, pl.Categorical, pl.Enum):
+        return np.zeros(len(column), np.bool_)
+    return true_at(column.cast(pl.String).str.strip_chars().is_in(TOTALS))
+
+
 def joint_keys(parts: Sequence[Keys]) -> Keys:
     """One key for several columns. Each step scrambles, so (1, 2) differs from (2, 1)."""
     keys = parts[0]
@@ -155,7 +169,7 @@ def _text_keys(text: pl.Series) -> tuple[Keys, Mask | None]:
     keys = keys.copy()
     keys[rows] = rest_keys
     missing = np.zeros(len(text), np.bool_)
-    missing[rows] = true_at(rest.is_in(list(MISSING)))
+    missing[rows] = true_at(rest.is_in([*MISSING, *TOTALS]))
     return keys, missing if missing.any() else None
 
 

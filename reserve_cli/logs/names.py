@@ -37,6 +37,15 @@ FLOOR: Tiers = (("floor bidfloor floorprice reserve reserveprice",),)
 TIME: Tiers = (("timestamp time datetime date ts eventtime createdat day hour",),)
 RESERVE: Tiers = (("reserve",), ("reserveprice", "floor floorprice bidfloor"), ("price", "cpm"))
 
+# Columns that tell one request's ad slots apart, but not surely enough to join the key unasked.
+_SLOT_LIKE = re.compile(
+    r"(ad)?(unit|slot|placement|imp|impression|tag|zone)(id|code|name|path|key)?"
+)
+_SUMMARY = re.compile(
+    r"(grand|sub|row)?(totals?|sum|max|maximum|highest)(of)?(bids?|price|cpm|amount|value)?"
+    r"|winning.*|(win|clearing)(bid|price|cpm)"
+)
+_ID_SUFFIX = re.compile(r"([\W_](?i:id)|[a-z]I[dD])$")
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\s*$")
 _UNIT_SUFFIX = re.compile(r"(?<=...)(usd|eur|gbp)?(micros?)?(usd|eur|gbp)?$")
 
@@ -50,6 +59,15 @@ def fold(name: str) -> str:
 def is_micros(name: str) -> bool:
     """Whether a price column's name says that it counts millionths."""
     return re.search(r"micros?(usd|eur|gbp)?$|micros(?!oft)", fold(name)) is not None
+
+
+def is_slot_like(name: str) -> bool:
+    return any(_SLOT_LIKE.fullmatch(fold(part)) for part in (name, name.rpartition(".")[2]))
+
+
+def is_summary_or_id(name: str) -> bool:
+    """Whether a column of a wide log holds numbers that nobody bid, such as a row's total."""
+    return bool(_SUMMARY.fullmatch(_bare(name)) or _ID_SUFFIX.search(name.strip()))
 
 
 def named(wanted: str, names: Sequence[str]) -> list[str]:

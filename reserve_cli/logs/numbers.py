@@ -27,6 +27,7 @@ _SPACED_GROUPS = r"^\d{1,3}([\s'\u2019]\d{3})+([.,]\d*)?$"
 _THOUSANDS_OR_DECIMALS = r"^\+?[1-9]\d{0,2}\.\d{3}$"
 _PLAIN_DECIMAL = re.compile(r"(?![1-9]\d{0,2}[.,]\d{3}$)\d+([.,])\d+")
 _SIGN_CODES = {"€": "EUR", "£": "GBP", "₹": "INR", "US$": "USD", "C$": "CAD", "A$": "AUD"}
+_HEADER_SIGN = re.compile(rf"(?<![a-zA-Z])(?i:{_CODES})(?![a-zA-Z])|(?:US|C|A)?\$|[€£₹¥]")
 
 
 def _grammar(decimal: str, thousands: str) -> str:
@@ -117,6 +118,22 @@ def shown_mark(column: pl.Series) -> str | None:
     text = _as_text(column)
     quick = text.cast(pl.Float64, strict=False)
     return _vote(text, quick, _Rest(text, quick.is_null()))
+
+
+def dots_may_part_thousands(column: pl.Series, numbers: Numbers) -> bool:
+    """For a column whose dot was assumed: whether its whole numbers are mostly 100 or more."""
+    dotted = true_at(_as_text(column).str.contains(".", literal=True))
+    whole = numbers.values[~dotted & (numbers.values > 0)]
+    return 2 * int(np.count_nonzero(whole >= 100)) > len(whole)
+
+
+def header_currency(name: str) -> str:
+    """The one currency that a name such as `Bid (EUR)`, `bid_usd` or `cpmUsd` states, or ""."""
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    found = {_currency_of(sign) for sign in _HEADER_SIGN.findall(words)}
+    if len(found) > 1:
+        found -= {"$", "¥"}  # as in `Bid (USD $)`
+    return found.pop() if len(found) == 1 else ""
 
 
 def holds_words(column: pl.Series) -> bool:

@@ -1,14 +1,23 @@
 """The reading flags. Light to import, since `reserve --help` loads it."""
 
 import codecs
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from reserve_cli.errors import InputError
 
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "caret": "^"}
 _SEPARATOR_SPELLINGS = {**SEPARATORS, "\\t": "\t", "space": " "}
 _DECIMAL_SPELLINGS = {".": ".", "dot": ".", "point": ".", ",": ",", "comma": ","}
+
+
+class Condition(NamedTuple):
+    """One --where."""
+
+    column: str
+    value: str
+    equal: bool  # False for COL!=VALUE
 
 
 @dataclass(frozen=True)
@@ -22,7 +31,7 @@ class ReadOptions:
     time_col: str | None = None
     floor_col: str | None = None
     wide: bool = False
-    where: tuple[str, ...] = ()  # "COL=VALUE"; the same column twice means either value
+    where: tuple[str, ...] = ()  # "COL=VALUE" or "COL!=VALUE"; a mapping is turned into these
     by: tuple[str, ...] = ()
     max_bad_rows: float = 0.01
     encoding: str | None = None
@@ -30,6 +39,7 @@ class ReadOptions:
     decimal: str | None = None
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "where", _spelled_out(self.where))
         for name in ("auction_col", "where", "by"):
             object.__setattr__(self, name, _texts(name, getattr(self, name)))
         for name in ("buyer_col", "bid_col", "weight_col", "time_col", "floor_col"):
@@ -39,11 +49,7 @@ class ReadOptions:
         object.__setattr__(self, "decimal", _decimal(self.decimal))
         _check_encoding(self.encoding)
         for condition in self.where:
-            column, equals, _ = condition.partition("=")
-            if not equals or not column.strip():
-                raise InputError(
-                    f"--where takes COL=VALUE, such as currency=USD, not {condition!r}."
-                )
+            _condition(condition)
         if not isinstance(self.max_bad_rows, int | float) or not 0 <= self.max_bad_rows <= 1:
             raise InputError(
                 f"--max-bad-rows is a share from 0 to 1 (0.05 is 5%), not {self.max_bad_rows!r}."
@@ -62,10 +68,37 @@ class ReadOptions:
         return replace(self, by=tuple(names.values()))
 
     @property
-    def conditions(self) -> list[tuple[str, str]]:
-        """The (column, value) of each --where."""
-        parts = (condition.partition("=") for condition in self.where)
-        return [(column.strip(), value.strip()) for column, _, value in parts]
+    def conditions(self) -> list[Condition]:
+        return [_condition(text) for text in self.where]
+
+
+def _condition(text: str) -> Condition:
+    left, equals, value = text.partition("=")
+    left = left.strip()
+    column = left.removesuffix("!").rstrip()
+    other_operator = column.endswith(tuple("<>~^*!")) or value.startswith(("=", "~"))
+    if not equals or not column or other_operator:
+        raise InputError(
+            f"--where takes COL=VALUE or COL!=VALUE, such as currency=USD, not {text!r}. "
+            "It has no other comparisons; for those, filter the log first."
+        )
+    return Condition(column, value.strip(), not left.endswith("!"))
+
+
+def _spelled_out(where: object) -> object:
+    """`{"country": ["US", "DE"]}` as the flags would give it. Anything else is left alone."""
+    if not isinstance(where, Mapping):
+        return where
+    texts = []
+    for column, given in where.items():
+        _check_text("where", column)
+        values = list(given) if isinstance(given, list | tuple) else [given]
+        if not values or not all(isinstance(value, str | int) for value in values):
+            raise InputError(
+                f"where[{column!r}] takes text, a whole number or a list of them, not {given!r}."
+            )
+        texts += [f"{column}={str(v).lower() if isinstance(v, bool) else v}" for v in values]
+    return texts
 
 
 def _check_text(field: str, value: object) -> None:

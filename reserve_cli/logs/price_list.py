@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -20,7 +21,14 @@ from reserve_cli.logs.numbers import AmbiguousError, read_numbers
 from reserve_cli.logs.quoting import repaired
 from reserve_cli.logs.wording import listed, quoted
 
-_NOTES = {"note", "notes", "comment", "comments", "remark", "remarks", "description", "reason"}
+_LABEL = re.compile(
+    r"(note|comment|remark)s?|description|reason|memo|company"
+    r"|(buyer|bidder|dsp|seat|partner|company|display|full)?(name|label)"
+)
+_SEGMENT = re.compile(
+    r"(segment|country|geo|region|market|device|os|platform|browser|site|domain|app|publisher"
+    r"|media|channel|(ad)?(format|size))(id|code|name|type|category)?"
+)
 
 
 @dataclass(frozen=True)
@@ -113,17 +121,31 @@ def _columns(names: list[str], rows: list[list[str]], file: str) -> _Columns:
         for index, name in enumerate(names[: max(buyer, reserve)])
         if name
         and index not in (buyer, reserve)
-        and (fold(name) not in _NOTES or any(row[index] == WILDCARD for row in rows))
+        and (not _LABEL.fullmatch(fold(name)) or any(row[index] == WILDCARD for row in rows))
     ]
     if between := [names[index] for index in others if index > buyer]:
         raise InputError(
             f"{file} has {listed(between)} between the buyer and the reserve. Move a segment "
             "column to the left of the buyer, and any other to the right of the reserve."
         )
+    after = range(max(buyer, reserve) + 1, len(names))
+    if lost := [names[i] for i in after if _is_segment(names[i], {row[i] for row in rows})]:
+        raise InputError(
+            f"{file} has {listed(lost)} to the right of the reserve, where it would be ignored and "
+            "each reserve would hold everywhere. Move it to the left of the buyer, or delete it."
+        )
     segments = [names[index] for index in others]
     if len(set(segments)) < len(segments):
         raise InputError(f"{file} repeats a segment column: {listed(segments)}. Keep one of each.")
     return _Columns(others, buyer, reserve)
+
+
+def _is_segment(name: str, cells: set[str]) -> bool:
+    """Whether a column plainly narrows where reserves hold. One currency throughout does not."""
+    values = {cell.upper() for cell in cells} - {"", WILDCARD}
+    if usual(known.CURRENCY, [name]):
+        return len(values) > 1
+    return bool(values) and (known.is_slot_like(name) or bool(_SEGMENT.fullmatch(fold(name))))
 
 
 def _only(names: list[str], tiers: Tiers, role: str, file: str) -> int:

@@ -1,5 +1,6 @@
 """From the tallies of all batches to the account of a log: its verdict and its warnings."""
 
+import shlex
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -11,6 +12,9 @@ from reserve_cli.logs.tally import EXAMPLES, VALUES_SEEN, Tally
 from reserve_cli.logs.wording import counted, listed, quoted
 
 _DOLLARS = {"USD", "CAD", "AUD", "NZD", "SGD", "HKD", "MXN", "ARS", "CLP", "COP", "TWD"}
+_CONVERT_FIRST = "Bids in different currencies within one auction must be converted first."
+_USUAL_REPEATS = 0.02  # share of rows
+_ENOUGH_AUCTIONS = 20
 
 
 def account_for(
@@ -40,6 +44,35 @@ def account_for(
         raise InputError(_why_empty(reading, tallies, options))
     reading.warnings.extend(dict.fromkeys(_warnings(tallies, places)))
     return reading
+
+
+def key_doubts(tallies: list[Tally], auctions: int, bids: int) -> Iterator[str]:
+    """Signs, once bids are sorted into auctions, that the key merges auctions or splits them."""
+    key = next((tally.columns.get("auction", []) for tally in tallies if tally.kept), [])
+    rows = sum(tally.kept for tally in tallies)
+    if rows - bids > _USUAL_REPEATS * rows and (spare := _varying_spare_keys(tallies)):
+        flags = " ".join(f"--auction-col {shlex.quote(name)}" for name in (*key, spare[0]))
+        yield (
+            f"Separate auctions may have been merged: {rows - bids:,} of {counted(rows, 'bid')} "
+            f"({(rows - bids) / rows:.0%}) repeat a buyer within an auction, and the auction key "
+            f"leaves out {listed(spare, 5)}. If an id is used again for each ad slot or partition, "
+            f"name the whole key, as with {flags if flags.isprintable() else '--auction-col'}."
+        )
+    if key and bids == auctions >= _ENOUGH_AUCTIONS:
+        yield (
+            f"Each of the {auctions:,} auctions has only one bid, so no buyers compete. If "
+            f"the key ({listed(key)}) is the bid's, name the auction's with --auction-col. If the "
+            "log holds only winners, export the losing bids too."
+        )
+
+
+def _varying_spare_keys(tallies: list[Tally]) -> list[str]:
+    values: dict[str, set[str | None]] = {}
+    for tally in tallies:
+        if tally.kept:
+            for name, value in tally.spare_keys.items():
+                values.setdefault(name, set()).add(value)
+    return [name for name, seen in values.items() if None in seen or len(seen) > 1]
 
 
 class _Places:
@@ -99,7 +132,7 @@ def _bad_rows(reading: Reading, options: ReadOptions) -> list[str]:
     # The empty cells of a wide log are not rows that anyone wrote.
     rows = reading.rows - reading.filtered - (reading.no_bids if options.wide else 0)
     reasons = "; ".join(
-        f"{dropped.rows:,} with {dropped.reason} ({', '.join(dropped.examples)})"
+        f"{dropped.rows:,} with {dropped.reason} ({', '.join(dict.fromkeys(dropped.examples))})"
         for dropped in reading.dropped
     )
     share = f"{100 * bad / rows:.3g}%"
@@ -157,7 +190,7 @@ def _currencies(tallies: list[Tally]) -> list[str]:
         raise InputError(
             f"The log mixes currencies in column {quoted(column)}: {listed(codes)}. Their bids "
             f"cannot be compared. Keep one, as with --where {column}={example}, or price each "
-            f"apart with --by {column}."
+            f"apart with --by {column}. {_CONVERT_FIRST}"
         )
     found = {*codes, *(sign for tally in tallies for sign in tally.signs)}
     if found & _DOLLARS:
@@ -167,9 +200,12 @@ def _currencies(tallies: list[Tally]) -> list[str]:
     if found & {"SEK", "NOK", "DKK"}:
         found -= {"kr", "KR."}
     if len(found) > 1:
+        files = {code: t.file for t in reversed(tallies) for code in (*t.currencies, *t.signs)}
+        seen = ", ".join(f"{quoted(code)} in {files[code]}" for code in sorted(found)[:5])
         raise InputError(
-            f"The bids mix currencies: {listed(sorted(found))}. They cannot be compared. Convert "
-            "them, or put the currency in a column and keep one with --where currency=USD."
+            f"The bids mix currencies: {seen}. They cannot be compared. Read each currency's "
+            "files apart, or put the currency in a column and keep one with --where currency=USD. "
+            f"{_CONVERT_FIRST}"
         )
     return codes or [code for code in found if len(code) == 3 and code.isalpha()]
 

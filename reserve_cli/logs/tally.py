@@ -52,7 +52,9 @@ class Tally:
     seen: dict[str, list[str]] = field(default_factory=dict)  # values of the --where columns
     currencies: list[str] = field(default_factory=list)
     currency_segment: int | None = None
-    signs: list[str] = field(default_factory=list)  # currency signs in the bids' own cells
+    signs: list[str] = field(default_factory=list)  # currencies in the bids' own cells or header
+    # Columns that might part auctions, each with its value where the whole batch has just one.
+    spare_keys: dict[str, str | None] = field(default_factory=dict)
     first_price: bool = False
     floored: int = 0  # bids with a logged floor
     under_floor: int = 0

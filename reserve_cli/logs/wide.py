@@ -7,6 +7,7 @@ import polars as pl
 
 from reserve_cli.logs.batch import Batch, Span
 from reserve_cli.logs.columns import not_buyers
+from reserve_cli.logs.ids import total_rows
 from reserve_cli.logs.numbers import exact_floats, holds_words
 
 # Text files hold no NUL, so these clash with no column.
@@ -26,6 +27,8 @@ def one_row_a_bid(batch: Batch, span: Span) -> Batch:
         # Rows of typed files are numbered in the whole file, and lines only within their span.
         origin = f"{span.source.address or span.source.name!a}:{span.start * bool(batch.lines)}:"
         shared[AUCTION] = origin + pl.Series(batch.places).cast(pl.String)
+        if (totals := total_rows(batch.columns[layout.wide[0]])).any():
+            shared[AUCTION] = shared[AUCTION].scatter(np.flatnonzero(totals), "Total")
     rows = np.repeat(np.arange(len(batch)), len(buyers))
     which = np.tile(np.arange(len(buyers)), len(batch))
     columns = {name: column.gather(rows) for name, column in shared.items()}

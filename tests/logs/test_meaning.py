@@ -16,7 +16,7 @@ def test_mixed_currencies_point_to_where():
 
 def test_currencies_mixed_across_files_or_in_the_cells_are_refused():
     assert "mixes currencies" in refusal([table(cur=["USD"]), table(currency=["EUR"])])
-    assert 'mix currencies: "$", "EUR"' in refusal(table(bid=["$1", "€2"]))
+    assert '"$" in the frame, "EUR" in the frame' in refusal(table(bid=["$1", "€2"]))
     assert read(table(bid=["$1", "2 USD"])).reading.currencies == ["USD"]
 
 

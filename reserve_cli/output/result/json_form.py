@@ -6,6 +6,7 @@ from typing import Any
 
 from reserve_cli.auction.table import ALL_SEGMENTS, Segment
 from reserve_cli.errors import InputError
+from reserve_cli.logs.cell_escape import WILDCARD
 from reserve_cli.output.json_text import from_json, shown, to_json
 from reserve_cli.output.result.header import KEYS, header_of, read_header, with_known_keys
 from reserve_cli.output.result.rows import RawRow, as_name, checked_rows
@@ -34,6 +35,7 @@ def encode(result: Result) -> bytes:
 def decode(text: str) -> Result:
     """Format 1, a bare list of its rows, or an object of prices by buyer."""
     document = from_json(text)
+    bare_list = isinstance(document, list)
     if not isinstance(document, dict) or not _is_format_1(document):
         _refuse_other_documents(document)
         document = {"reserves": document}
@@ -41,7 +43,14 @@ def decode(text: str) -> Result:
     result = read_header(document)
     segment_by = result.reserves.segment_by
     rows = checked_rows(_raw_rows(document.get("reserves"), segment_by), segment_by)
-    return replace(result, reserves=replace(result.reserves, rows=rows))
+    default = result.reserves.default
+    # In the rows of format 1, which `encode` writes, "*" is a buyer like any other.
+    plain = bare_list or isinstance(document.get("reserves"), dict)
+    if plain and (star := rows.pop((ALL_SEGMENTS, WILDCARD), None)) is not None:
+        if document.get("default_reserve") is not None and star != default:
+            raise InputError('"*" and "default_reserve" give different defaults. Keep one of them.')
+        default = star
+    return replace(result, reserves=replace(result.reserves, rows=rows, default=default))
 
 
 def _is_format_1(document: dict[str, Any]) -> bool:
