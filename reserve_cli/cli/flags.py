@@ -76,7 +76,8 @@ class ReadingFlags:
     ] = None
     wide: Annotated[bool, reading("A row an auction, a column a buyer.", None, "--wide")] = False
     where: Annotated[
-        list[str] | None, reading("Keep only matching rows. Repeatable.", "COL=VALUE")
+        list[str] | None,
+        reading("Keep only matching rows; COL!=VALUE drops them. Repeatable.", "COL=VALUE"),
     ] = None
     by: Annotated[
         list[str] | None, reading("Segment by this column, such as country. Repeatable.", "COL")

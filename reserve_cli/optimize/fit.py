@@ -78,7 +78,10 @@ def fit_market(
             problem, simple[options.method], _SIMPLE_METHODS[options.method]
         )
     elif options.polish:
-        rivals = [*simple.values(), *([] if previous is None else [limits.clip(previous)])]
+        rivals = list(simple.values())
+        # Not in a fit that is to be tested: they may have been fitted on the held-out auctions.
+        if previous is not None and effort.certify:
+            rivals.append(limits.clip(previous))
         reserves, bonus = _polished(problem, rounding.leaders, rivals)
     else:
         reserves, bonus = _with_fill(

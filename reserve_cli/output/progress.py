@@ -2,12 +2,11 @@
 
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from reserve_cli.compute.runner import Progress
 from reserve_cli.output.streams import is_terminal, safe_for, send
-
-Progress = Callable[[str, int, int], None]
 
 
 @contextmanager

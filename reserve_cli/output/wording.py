@@ -4,6 +4,8 @@ import math
 import re
 from collections.abc import Mapping
 
+from reserve_cli.logs.wording import counted as counted
+
 NOT_AVAILABLE = "n/a"
 
 # Controls; then characters that are invisible, break the line or reorder it; then surrogates.
@@ -45,11 +47,6 @@ def count(x: float) -> str:
     if x == round(x) or abs(x) >= 1000:
         return f"{x:,.0f}" if abs(x) < 1e15 else f"{x:.4g}"
     return f"{x:.4g}"
-
-
-def counted(number: int, noun: str) -> str:
-    """Such as "1 buyer" or "1,200 buyers"."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def percent(share: float | None) -> str:
