@@ -23,6 +23,7 @@ from reserve_cli.options import SolveOptions
 from reserve_cli.report import Baselines, LpReport, RoundingReport
 
 _LP_TIME_SHARE = 0.7
+_FALLBACK_LP_BIDS = 2**20  # past this, curves are so smooth that polish ends alike from any start
 _START_WORK, _MOST_STARTS = 1_000_000, 16  # small logs afford polishing several draws
 _SIMPLE_METHODS: dict[str, Callable[[Problem], Floats]] = {
     "greedy": baselines.greedy,
@@ -100,6 +101,19 @@ def fit_market(
             RoundingReport(samples=options.samples, mean=rounding.mean, best=rounding.best),
         )
     return Fit(reserves, evidence, robust)
+
+
+def fit_fallback(market: Market, limits: Limits, options: SolveOptions, effort: Effort) -> Fit:
+    """The all-segments rows of a segmented log. They get no bound, so a large log skips the LP."""
+    if (
+        market.bids <= _FALLBACK_LP_BIDS
+        or options.method != "lp"
+        or options.robust
+        or not options.polish
+    ):
+        return fit_market(market, limits, options, effort)
+    problem = pose(market, limits, options, effort)
+    return Fit(_polished(problem, [baselines.lazy(problem)], [])[0])
 
 
 def pose(market: Market, limits: Limits, options: SolveOptions, effort: Effort) -> Problem:

@@ -55,7 +55,9 @@ def solve_by_streaming(problem: Problem, gap: float = GAP, passes: int | None = 
 def _affordable_passes(problem: Problem) -> int:
     passes = min(max(_WORK // problem.effort.total_bids, 1), _MOST_PASSES)
     thin = problem.market.bids < _THIN * problem.market.buyers
-    return max(passes, _THIN_PASSES) if thin else passes
+    # The extra passes tighten the bound; polish reaches the same revenue without them.
+    needed = problem.effort.certify or not problem.options.polish
+    return max(passes, _THIN_PASSES) if thin and needed else passes
 
 
 class _Stream:

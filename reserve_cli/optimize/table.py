@@ -10,7 +10,7 @@ from reserve_cli.auction.market import Market
 from reserve_cli.auction.replay import revenue_and_fill
 from reserve_cli.auction.table import ALL_SEGMENTS, ReserveTable
 from reserve_cli.compute.runner import Progress
-from reserve_cli.optimize.fit import Evidence, fit_market
+from reserve_cli.optimize.fit import Evidence, fit_fallback, fit_market
 from reserve_cli.optimize.guardrails import Guardrails
 from reserve_cli.optimize.problem import Effort
 from reserve_cli.optimize.segments import SegmentJob, fit_segments
@@ -55,10 +55,11 @@ def fit_table(
         if limits.min_fill:
             most_fill = revenue_and_fill(market, limits.low)[1]
             limits = replace(limits, min_fill=min(limits.min_fill, most_fill))
-        own_effort = effort
         if log.segment_by:
             own_effort = replace(effort.shortened(_GENERAL_TIME_SHARE), certify=False)
-        fit = fit_market(market, limits, options, own_effort, None, rails.before(market, None))
+            fit = fit_fallback(market, limits, options, own_effort)
+        else:
+            fit = fit_market(market, limits, options, effort, None, rails.before(market, None))
         prior = fit.robust.prior if fit.robust else None
         if request.fallback_rows:
             for buyer, price in zip(market.buyer_ids.tolist(), fit.reserves.tolist(), strict=True):

@@ -5,6 +5,7 @@ from dataclasses import replace
 import polars as pl
 import pytest
 
+from benchmarks.workloads import SHAPES, bid_log
 from reserve_cli import evaluate, solve
 from reserve_cli.errors import InputError
 from tests import oracles
@@ -81,3 +82,13 @@ def test_a_column_that_varies_within_an_auction_is_an_error():
     frame = pl.DataFrame({"auction_id": 7, "buyer_id": ["a", "b"], "bid": 1.0, "size": ["s", "m"]})
     with pytest.raises(InputError, match=r"--by size varies within .*7"):
         solve(frame, by="size")
+
+
+def test_all_segments_rows_fitted_without_the_lp_earn_as_much(monkeypatch):
+    frame = bid_log(SHAPES["exchange"], 8_000).with_columns(unit=pl.col("auction_id") % 2)
+    options = {"holdout": 0, "lp": "stream", "samples": 20, "max_reserve": 4.0}
+    whole = solve(frame, **options).report["revenue"]
+    monkeypatch.setattr("reserve_cli.optimize.fit._FALLBACK_LP_BIDS", 0)
+    rows = solve(frame, by="unit", **options).prices
+    assert max(rows.values()) <= 4
+    assert evaluate(frame, rows)["revenue"] == pytest.approx(whole, rel=2e-3)
