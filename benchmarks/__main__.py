@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 
 PARTS = ("quality", "speed", "tomorrow", "coverage", "scale", "race")
-ON_REQUEST = ("huge",)  # needs about 12 GB of disk
+ON_REQUEST = ("huge",)  # needs about 10 GB of disk
 
 
 def main() -> None:
