@@ -14,7 +14,7 @@ YEN = [replace(auction, segment="JPY") for auction in scaled(market_log(1, 20, b
 
 
 def priced(log):
-    frame = frame_of(log).rename({"slot": "currency"})
+    frame = frame_of(log).rename({"city": "currency"})
     return frame.with_columns(size=pl.col("auction_id") % 2)
 
 

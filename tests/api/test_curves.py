@@ -16,7 +16,7 @@ from tests.maths.large_paths import as_if_large
 @pytest.mark.parametrize("rule", ["eager", "lazy"])
 @pytest.mark.parametrize("seed", range(8))
 def test_each_curve_is_the_revenue_as_that_reserve_alone_moves(seed, rule):
-    rng, by = random.Random(seed), ("slot",) * (seed % 2)
+    rng, by = random.Random(seed), ("city",) * (seed % 2)
     log = tiny_log(seed, buyers=5, auctions=15, segments=2)
     keys = [(s, b) for s in [(), ("s0",)][: 1 + len(by)] for b in oracles.buyers_of(log)[1:]]
     table = ReserveTable({key: rng.choice([0.0, 2.0, 3.3, 50.0]) for key in keys}, by, 1.0)
@@ -24,7 +24,7 @@ def test_each_curve_is_the_revenue_as_that_reserve_alone_moves(seed, rule):
         content = read(log, by=by).content
         curves = buyer_curves(content, Lookup.of(table, content), lazy=rule == "lazy")
 
-    segment = curves[0].segment.get("slot", "all")
+    segment = curves[0].segment.get("city", "all")
     part = by_segment(log)[segment] if by else log
     reserves = prices_in(table, segment, oracles.buyers_of(part))
     assert {curve.buyer: curve.reserve for curve in curves} == reserves

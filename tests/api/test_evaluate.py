@@ -59,7 +59,7 @@ def test_one_auction_gives_a_difference_and_no_interval():
 
 def test_a_reserve_is_the_segments_row_else_the_buyers_else_the_default():
     table = ReserveTable(
-        {(("x",), "a"): 100.0, ((), "a"): 10.0, (("x",), "b"): 1000.0}, ("slot",), 1.0
+        {(("x",), "a"): 100.0, ((), "a"): 10.0, (("x",), "b"): 1000.0}, ("city",), 1.0
     )
     log = [Auction({buyer: 5000.0}, segment=segment) for buyer in "abc" for segment in "xy"]
     report = evaluate(read(log), table)
@@ -87,7 +87,7 @@ def test_the_logged_floors_are_replayed_bid_by_bid():
 @pytest.mark.parametrize("name", ["reserves.json", "reserves.parquet"])
 def test_saved_reserves_replay_to_what_solve_reported(name, tmp_path):
     frame = frame_of(market_log(3, 30, segments=2))
-    solution = solve(frame, by="slot")
+    solution = solve(frame, by="city")
     solution.save(tmp_path / name)
     report = evaluate(frame.to_arrow(), tmp_path / name)
     for key in ("revenue", "lift", "fill_rate", "welfare", "per_buyer"):

@@ -130,7 +130,7 @@ def test_every_guardrail_holds(seed, method):
 @pytest.mark.parametrize("seed", range(100, 107))
 def test_every_guardrail_holds_with_segments(seed, method):
     log = tiny_log(seed, auctions=14, segments=3)
-    assert_guarded(Case.draw(seed, log, by=("slot",)), **METHODS[method])
+    assert_guarded(Case.draw(seed, log, by=("city",)), **METHODS[method])
 
 
 @pytest.mark.parametrize("method", ["default", "no polish", "robust"])
@@ -138,14 +138,14 @@ def test_every_guardrail_holds_with_segments(seed, method):
 def test_every_guardrail_holds_on_the_paths_of_a_large_log(seed, method):
     log = market_log(seed, 30, buyers=3, segments=2)
     with as_if_large():
-        assert_guarded(Case.draw(seed, log, by=("slot",) * (seed % 2)), **METHODS[method])
+        assert_guarded(Case.draw(seed, log, by=("city",) * (seed % 2)), **METHODS[method])
 
 
 @pytest.mark.parametrize("method", ["default", "robust"])
 @pytest.mark.parametrize("seed", range(300, 312))
 def test_every_guardrail_holds_on_bids_and_weights_of_very_different_sizes(seed, method):
     log = wild_log(seed, segments=2)
-    assert_guarded(Case.draw(seed, log, by=("slot",) * (seed % 2)), **METHODS[method])
+    assert_guarded(Case.draw(seed, log, by=("city",) * (seed % 2)), **METHODS[method])
 
 
 def test_limits_are_optimised_within_rather_than_clipped_on():
@@ -186,14 +186,14 @@ def test_from_zero_and_for_a_new_buyer_the_step_is_a_share_of_the_mean_top_bid()
 
 def test_a_first_segmented_run_moves_from_the_unsegmented_reserves():
     log = read([Auction({"a": 9.0}, segment="dear"), Auction({"a": 3.0}, segment="cheap")])
-    rows = solve(log, by="slot", previous={"a": 4.0}, max_change=0.5).reserves.rows
+    rows = solve(log, by="city", previous={"a": 4.0}, max_change=0.5).reserves.rows
     assert (rows[("dear",), "a"], rows[("cheap",), "a"]) == (6.0, 3.0)
 
 
 def test_other_segments_make_up_for_one_that_cannot_reach_the_fill_rate():
     log = [Auction({"a": 0.5}, segment="cheap")]
     log += [Auction({"a": bid}, segment="dear") for bid in (2.0, 3.0, 4.0, 50.0)]
-    assert solve(read(log), by="slot", min_reserve=1, min_fill=0.7).report["fill_rate"] == 0.8
+    assert solve(read(log), by="city", min_reserve=1, min_fill=0.7).report["fill_rate"] == 0.8
 
 
 @pytest.mark.parametrize(
@@ -203,7 +203,7 @@ def test_other_segments_make_up_for_one_that_cannot_reach_the_fill_rate():
         ({"previous": {"b0": 1.0}, "max_change": 0.1, "min_reserve": 2}, "up to --min-reserve 2"),
         ({"previous": {"b0": 9.0}, "max_change": 0.1, "max_reserve": 2}, "down to --max-reserve 2"),
         ({"max_change": 0.1}, "give previous"),
-        ({"previous": ReserveTable({(("s0",), "b0"): 1.0}, ("slot",))}, "--by slot"),
+        ({"previous": ReserveTable({(("s0",), "b0"): 1.0}, ("city",))}, "--by city"),
     ],
 )
 def test_limits_that_cannot_go_together_are_an_error(options, message):

@@ -105,9 +105,9 @@ def test_the_lift_over_the_previous_reserves_is_paired_on_the_same_auctions(fore
     [
         {},
         {"grid": "linear"},
-        {"by": "slot"},
+        {"by": "city"},
         {"robust": True},
-        {"robust": True, "by": "slot"},
+        {"robust": True, "by": "city"},
         {"previous": {"b0": 1.0}, "max_change": 0.3, "min_fill": 0.97},
     ],
     ids=str,

@@ -26,10 +26,10 @@ from tests.maths.large_paths import as_if_large
 def test_each_segment_is_solved_as_a_log_of_its_own(seed):
     log = tiny_log(seed, buyers=5, auctions=20, segments=3)
     alone = {name: solve(read(part)).report for name, part in by_segment(log).items()}
-    report = solve(read(log), by="slot").report
+    report = solve(read(log), by="city").report
 
     for key in ("auctions", "revenue", "upper_bound"):
-        rows = {row["segment"]["slot"]: row[key] for row in report["segments"]}
+        rows = {row["segment"]["city"]: row[key] for row in report["segments"]}
         assert rows == close({name: own[key] for name, own in alone.items()}, 1e-6)
         assert report[key] == close(sum(rows.values()))
     for name, total in report["baselines"].items():
@@ -40,8 +40,8 @@ def test_each_segment_is_solved_as_a_log_of_its_own(seed):
 def test_every_segment_is_certified_whether_packed_or_spread_over_shards(seed):
     log = market_log(seed, 24, buyers=3) + tiny_log(seed, auctions=12, segments=9)
     with as_if_large():
-        solution = solve(read(log), by="slot")
-    rows = {row["segment"]["slot"]: row for row in solution.report["segments"]}
+        solution = solve(read(log), by="city")
+    rows = {row["segment"]["city"]: row for row in solution.report["segments"]}
     assert rows.keys() == by_segment(log).keys()
     for name, part in by_segment(log).items():
         prices = prices_in(solution.reserves, name, oracles.buyers_of(part))
@@ -55,12 +55,12 @@ def test_there_is_a_row_for_each_buyer_and_for_each_segment_that_they_bid_in():
     log = market_log(0, 12, buyers=9, segments=4)
     own = {((auction.segment,), buyer) for auction in log for buyer in auction.bids}
     general = {((), buyer) for buyer in oracles.buyers_of(log)}
-    assert solve(read(log), by="slot").reserves.rows.keys() == own | general
+    assert solve(read(log), by="city").reserves.rows.keys() == own | general
 
 
 def test_an_unseen_segment_gets_the_reserves_of_the_pooled_log():
     log = market_log(1, 40, segments=3)
-    solution, pooled = solve(read(log), by="slot"), solve(read(log))
+    solution, pooled = solve(read(log), by="city"), solve(read(log))
     elsewhere = read([replace(auction, segment="unseen") for auction in log])
     assert solution.prices == pooled.prices
     assert evaluate(elsewhere, solution)["revenue"] == close(pooled.report["revenue"])
@@ -69,9 +69,9 @@ def test_an_unseen_segment_gets_the_reserves_of_the_pooled_log():
 
 def test_two_columns_make_a_segment_of_each_pair_of_values():
     frame = frame_of(market_log(2, 30, segments=2)).with_columns(odd=pl.col("auction_id") % 2)
-    joined = frame.with_columns(both=pl.format("{} {}", "slot", "odd"))
-    two, one = solve(frame, by=["slot", "odd"]), solve(joined, by="both")
-    assert two.reserves.segment_by == ("slot", "odd")
+    joined = frame.with_columns(both=pl.format("{} {}", "city", "odd"))
+    two, one = solve(frame, by=["city", "odd"]), solve(joined, by="both")
+    assert two.reserves.segment_by == ("city", "odd")
     assert two.reserves.rows == {
         (tuple(segment[0].split()) if segment else (), buyer): price
         for (segment, buyer), price in one.reserves.rows.items()

@@ -97,11 +97,11 @@ def frame_of(log: Log, order: int = 0) -> pl.DataFrame:
         for share in rng.choice([[1.0], [1.0], [1.0], [1.0, 0.5], [1.0, 1.0]])
     ]
     rng.shuffle(rows)
-    return pl.DataFrame(rows, ["auction_id", "buyer_id", "bid", "w", "slot", "at"], orient="row")
+    return pl.DataFrame(rows, ["auction_id", "buyer_id", "bid", "w", "city", "at"], orient="row")
 
 
 def read(log: Log, **options):
-    """An auction's `segment` is in the column "slot", and its `time` in "at"."""
+    """An auction's `segment` is in the column "city", and its `time` in "at"."""
     return read_log(frame_of(log), weight_col="w", **options)
 
 

@@ -48,7 +48,7 @@ def test_a_whole_weight_stands_for_that_many_copies(seed):
 
 
 @pytest.mark.parametrize(
-    "options", [{"lp": "glop", "grid": "linear"}, {"lp": "stream"}, {"by": "slot"}], ids=str
+    "options", [{"lp": "glop", "grid": "linear"}, {"lp": "stream"}, {"by": "city"}], ids=str
 )
 def test_the_order_of_rows_and_the_threads_change_nothing(options):
     log = market_log(1, auctions=150, segments=3)
