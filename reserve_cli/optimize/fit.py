@@ -183,7 +183,7 @@ def _baselines(problem: Problem, simple: dict[str, Floats]) -> Baselines:
         problem = pose(market, Limits.none(market.buyers), problem.options, problem.effort)
         simple = {name: method(problem) for name, method in _SIMPLE_METHODS.items()}
     return Baselines(
-        zero=revenue_and_fill(market, np.zeros(market.buyers))[0],
+        zero=market.zero_revenue,
         uniform=revenue_and_fill(market, simple["uniform"])[0],
         greedy=revenue_and_fill(market, simple["greedy"])[0],
         lazy=revenue_and_fill(market, simple["lazy"], lazy=True)[0],
