@@ -1,6 +1,5 @@
 """The life of the process: signals, errors and exit codes."""
 
-import gc
 import os
 import select
 import signal
@@ -11,6 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import NoReturn
 
+from reserve_cli.compute.interpreter import tune_interpreter
 from reserve_cli.errors import ReserveError
 
 _GRACE_SECONDS = 1.0
@@ -56,12 +56,11 @@ def run(command: Callable[[], int]) -> NoReturn:
     """
     _hold_closed_descriptors()
     _copy_stderr()
-    gc.set_threshold(200_000)  # or a fifth of the start-up goes on collecting imported modules
+    tune_interpreter()
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         number = getattr(signal, name, None)
         if number and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):
             signal.signal(number, _interrupted)
-    threading.stack_size(16 * 2**20)  # numba's compiler recurses deeply
     worker = threading.Thread(target=lambda: _exit(exit_code(command)))
     worker.start()
     while worker.is_alive():

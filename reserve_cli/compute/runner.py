@@ -35,6 +35,10 @@ class Runner(ABC):
     def keep(self, step: KeepStep[R], tasks: Sequence[Task]) -> Iterator[tuple[R, Handle]]:
         """Each note that the steps yield, in order, with a handle to the value beside it."""
 
+    def map_in_processes(self, step: Callable[..., R], tasks: Sequence[Task]) -> Iterator[R]:
+        """`map` for seconds of work that is largely Python, which threads would take in turns."""
+        return self.map(step, tasks)
+
     def sum(self, step: Callable[..., R], tasks: Sequence[Task]) -> R:
         """The sum of `step(*task)` over one or more tasks, the same bit for bit on every runner.
 

@@ -73,16 +73,25 @@ class Store:
         """Keep this much of the budget unused from now on."""
         self._aside = size
 
+    def claim(self, size: int) -> bool:
+        """Take this much of the budget until it is released, if it is free."""
+        with self._lock:
+            fits = size <= self._free - self._aside
+            self._free -= size * fits
+            return fits
+
+    def release(self, size: int) -> None:
+        with self._lock:
+            self._free += size
+
     def put(self, value: Any) -> Stored:
         arrays: list[pickle.PickleBuffer] = []
         frame = pickle.dumps(value, protocol=5, buffer_callback=arrays.append)
         size = len(frame) + sum(array.raw().nbytes for array in arrays)
-        with self._lock:
-            if size <= self._free - self._aside:
-                self._free -= size
-                stored = Stored(value)
-                weakref.finalize(stored, self._release, size)
-                return stored
+        if self.claim(size):
+            stored = Stored(value)
+            weakref.finalize(stored, self.release, size)
+            return stored
         try:
             file = self._open_file()
             return Stored(frame, file, tuple(file.append(array.raw()) for array in arrays))
@@ -95,10 +104,6 @@ class Store:
         if file is None or file.size >= _FILE_BYTES:
             file = self._per_thread.file = _SpillFile()
         return file
-
-    def _release(self, size: int) -> None:
-        with self._lock:
-            self._free += size
 
 
 def _disk_error(verb: str, error: OSError) -> ReserveError:
