@@ -34,7 +34,8 @@ class Candidates:
             theta[self.rungs], np.searchsorted(self.rungs, self.ladder.starts[:-1])
         )
         wanted = best[theta[best] > held + 1e4 * TIE * np.abs(held)]
-        return Candidates(self.ladder, np.union1d(self.rungs, wanted), self.adapts)
+        # None of these is a candidate yet, since each beats them all.
+        return Candidates(self.ladder, np.sort(np.append(self.rungs, wanted)), self.adapts)
 
     def only(self, owners: Ints, prices: Floats) -> "Candidates":
         """With these of the ladder's prices as the candidates."""

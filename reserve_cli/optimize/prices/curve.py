@@ -99,15 +99,15 @@ def _integrate(ladder: Ladder, differences: Floats, value: Floats, cap: Floats) 
     """Fill `value` and `cap` (rungs,) by summing `differences` (rungs, 3) from the top down."""
     for b in range(len(ladder.origin)):
         level = slope = 0.0
-        last = ladder.starts[b + 1] - 1
-        for k in range(last, ladder.starts[b] - 1, -1):
+        above = -np.inf  # the value at the next rung
+        for k in range(ladder.starts[b + 1] - 1, ladder.starts[b] - 1, -1):
             level += differences[k, LEVEL]
             slope += differences[k, SLOPE]
-            value[k] = cap[k] = level + slope * ladder.price[k]
-            if k < last:
-                # Terms never fall as r rises: each is at most its value at the next rung, or at
-                # its own bid if that comes first.
-                cap[k] = max(value[k], value[k + 1] + differences[k, BETWEEN])
+            here = level + slope * ladder.price[k]
+            # Terms never fall as r rises: each is at most its value at the next rung, or at its
+            # own bid if that comes first.
+            value[k], cap[k] = here, max(here, above + differences[k, BETWEEN])
+            above = here
 
 
 @kernel

@@ -27,7 +27,7 @@ class Ladder(NamedTuple):
     @property
     def owners(self) -> Ints:
         """The buyer of each rung."""
-        return np.repeat(np.arange(len(self.origin)), self.starts[1:] - self.starts[:-1])
+        return np.arange(len(self.origin)).repeat(self.starts[1:] - self.starts[:-1])
 
     def subset(self, rungs: Ints) -> "Ladder":
         """Only these ascending rungs, of which each buyer has at least one."""
@@ -69,7 +69,7 @@ def sort_by_owner(owners: Ints, prices: Floats) -> tuple[Ints, Floats]:
 
 def _index(starts: Ints, price: Floats) -> Ladder:
     buyers = len(starts) - 1
-    guide = np.empty(_CELLS_PER_RUNG * len(price), np.int32)
+    guide = np.zeros(_CELLS_PER_RUNG * len(price), np.int32)
     ladder = Ladder(starts, price, np.empty(buyers, np.int64), np.empty(buyers, np.int64), guide)
     _fill_guide(ladder)
     return ladder
@@ -107,7 +107,7 @@ def rung_at(ladder: Ladder, b: int, price: float) -> int:
 
 @kernel
 def _fill_guide(ladder: Ladder) -> None:
-    """Fill the ladder's `origin`, `shift` and `guide` from its prices."""
+    """Fill the ladder's `origin`, `shift` and zeroed `guide` from its prices."""
     for b in range(len(ladder.origin)):
         first, last = ladder.starts[b], ladder.starts[b + 1] - 1
         cells = _CELLS_PER_RUNG * (last + 1 - first)
@@ -117,11 +117,13 @@ def _fill_guide(ladder: Ladder) -> None:
         while (_bits(ladder.price[last]) - origin) >> shift >= cells - 1:
             shift += 1
         ladder.origin[b], ladder.shift[b] = origin, shift
+        # Each rung marks the cell after its own, and a running maximum fills the cells between.
+        guide = ladder.guide[_CELLS_PER_RUNG * first :]
+        for rung in range(first + 1, last + 1):
+            guide[((_bits(ladder.price[rung]) - origin) >> shift) + 1] = rung
         rung = first
         for cell in range(cells):
-            while rung < last and (_bits(ladder.price[rung + 1]) - origin) >> shift < cell:
-                rung += 1
-            ladder.guide[_CELLS_PER_RUNG * first + cell] = rung
+            guide[cell] = rung = max(rung, guide[cell])
 
 
 @kernel

@@ -51,6 +51,8 @@ def bid_ladder(market: Market, ranges: ReserveRanges, budget: Ints, tilt: float 
     owners = np.concatenate((buyers, buyers, owners[inside]))
     prices = np.concatenate((ranges.low, ranges.tops(market.max_bids), bids[inside]))
     starts, prices = sort_by_owner(owners, prices)
+    if complete.all():
+        return ladder_of_sorted(starts, prices)
     # Thinning comes before repeats are merged, so a price that is bid again and again stays.
     counts = np.where(complete, np.diff(starts), budget + 2)
     kept = evenly_ranked(starts, counts)
@@ -70,9 +72,9 @@ def refined(market: Market, curves: Curves) -> Ladder | None:
 
     None if there is no such place: each buyer's best rung is then their best real price.
     """
-    ladder, rungs = curves.ladder, curves.open_gaps()
-    if len(rungs) == 0:
+    if market.bids <= COMPLETE_BIDS or len(rungs := curves.open_gaps()) == 0:
         return None
+    ladder = curves.ladder
     owners = ladder.owners[rungs]
     ends = np.maximum(curves.value[rungs], curves.value[rungs + 1])
     shortfall = (curves.best_values()[owners] - ends) / (curves.cap[rungs] - ends)
