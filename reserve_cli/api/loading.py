@@ -84,7 +84,7 @@ def load(plan: ReadPlan, runner: Runner, progress: Progress = no_progress) -> Bi
     missing = runner.set_aside(state_bytes(kept_rows, len(buyer_names)))
     shards: list[Handle] = []
     sizes, checksum = np.zeros(MAX_BIDS_IN_AUCTION + 1, np.int64), 0
-    assembled = runner.keep(_assemble, [(parts, len(buyer_names)) for parts in groups])
+    assembled = runner.keep_spread(_assemble, [(parts, len(buyer_names)) for parts in groups])
     for (assembly, shard_sizes), shard in assembled:
         if assembly.fault:
             raise InputError(_explain(plan, *assembly.fault))

@@ -7,7 +7,6 @@ import logging
 import re
 import time
 import warnings
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
@@ -84,15 +83,10 @@ class ClusterRunner(Runner):
                 yield arrived.pop(index)
 
     def keep(self, step: KeepStep[R], tasks: Sequence[Task]) -> Iterator[tuple[R, Handle]]:
-        with self._faults():
-            graph = TaskGraph()
-            nodes = graph.add_keeping_steps(step, tasks)
-            futures = self._submit(graph, [*nodes, *(graph.add_item(node, 0) for node in nodes)])
-            # A future holds its result in a worker's memory, so each is dropped once it is used.
-            outputs, notes_of_each = deque(futures[: len(tasks)]), futures[len(tasks) :]
-            del futures
-            for notes in self._results(notes_of_each):
-                yield from zip(notes, self._handles(outputs.popleft(), len(notes)), strict=True)
+        return self._keep(step, tasks, spread=False)
+
+    def keep_spread(self, step: KeepStep[R], tasks: Sequence[Task]) -> Iterator[tuple[R, Handle]]:
+        return self._keep(step, tasks, spread=True)
 
     def sum(self, step: Callable[..., R], tasks: Sequence[Task]) -> R:
         with self._faults():
@@ -130,10 +124,36 @@ class ClusterRunner(Runner):
         with suppress(Exception):
             self._client.close(timeout=1)
 
-    def _submit(self, graph: TaskGraph, wanted: list[Node]) -> list[Any]:
-        """Start the graph's tasks, and return a future for each of those wanted."""
+    def _keep(
+        self, step: KeepStep[R], tasks: Sequence[Task], spread: bool
+    ) -> Iterator[tuple[R, Handle]]:
+        with self._faults():
+            if spread:
+                self._wait_for_a_worker()
+            homes = self._threads if spread else [None]
+            # A future holds its result in a worker's memory, so each is dropped once it is used.
+            outputs, notes_of_each = [None] * len(tasks), [None] * len(tasks)
+            for first, home in enumerate(homes):
+                share = slice(first, None, len(homes))
+                outputs[share], notes_of_each[share] = self._start_keeping(step, tasks[share], home)
+            for notes in self._results(notes_of_each):
+                yield from zip(notes, self._handles(outputs.pop(0), len(notes)), strict=True)
+
+    def _start_keeping(
+        self, step: KeepStep[R], tasks: Sequence[Task], worker: str | None
+    ) -> tuple[list[Any], list[Any]]:
+        """Futures of each task's whole output, and of its notes alone."""
+        graph = TaskGraph()
+        nodes = graph.add_keeping_steps(step, tasks)
+        wanted = [*nodes, *(graph.add_item(node, 0) for node in nodes)]
+        futures = self._submit(graph, wanted, worker)
+        return futures[: len(tasks)], futures[len(tasks) :]
+
+    def _submit(self, graph: TaskGraph, wanted: list[Node], worker: str | None = None) -> list[Any]:
+        """Start the graph's tasks, on `worker` if it lasts. Returns a future for each one wanted."""
         keys = [node.key for node in wanted]
-        return list(self._client.get(graph.tasks, keys, sync=False)) if keys else []
+        place = {"workers": [worker], "allow_other_workers": True} if worker else {}
+        return list(self._client.get(graph.tasks, keys, sync=False, **place)) if keys else []
 
     def _batches(self, tasks: Sequence[Task], run: int) -> list[list[int]]:
         """Group tasks, since Dask spends about as long on a task as a short step does.
@@ -143,7 +163,7 @@ class ClusterRunner(Runner):
         """
         from distributed import Future
 
-        size = min(len(tasks) // (_BATCHES_PER_THREAD * self._threads), _LARGEST_BATCH)
+        size = min(len(tasks) // (_BATCHES_PER_THREAD * len(self._threads)), _LARGEST_BATCH)
         if size < 2 or not all(task and isinstance(task[0], Future) for task in tasks):
             return [[index] for index in range(len(tasks))]
         shards = [task[0] for task in tasks]
@@ -200,7 +220,13 @@ class ClusterRunner(Runner):
                     f"Start some with `dask worker {self._address}`."
                 )
             time.sleep(0.2)
-        self._threads: int = sum(threads.values())
+        # The worker of each thread, taking the workers in turn.
+        self._threads: list[str] = [
+            worker
+            for turn in range(max(threads.values()))
+            for worker, count in threads.items()
+            if turn < count
+        ]
 
     def _check_workers(self) -> None:
         """Refuse a worker with another build now, rather than when it is given a task."""

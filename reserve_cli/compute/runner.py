@@ -35,6 +35,13 @@ class Runner(ABC):
     def keep(self, step: KeepStep[R], tasks: Sequence[Task]) -> Iterator[tuple[R, Handle]]:
         """Each note that the steps yield, in order, with a handle to the value beside it."""
 
+    def keep_spread(self, step: KeepStep[R], tasks: Sequence[Task]) -> Iterator[tuple[R, Handle]]:
+        """`keep` for making shards out of parts. A cluster deals them out to its workers in turn.
+
+        Later steps run where their shard is, so any run of shards then keeps the workers equally busy.
+        """
+        return self.keep(step, tasks)
+
     def map_in_processes(self, step: Callable[..., R], tasks: Sequence[Task]) -> Iterator[R]:
         """`map` for seconds of work that is largely Python, which threads would take in turns."""
         return self.map(step, tasks)

@@ -40,7 +40,7 @@ def join_periods(periods: Sequence[AuctionLog]) -> AuctionLog:
     parts: dict[int, list[Handle]] = {}
     for number, part in log.keep(_by_top_bits, bits):
         parts.setdefault(number, []).append(part)
-    joined = log.runner.keep(_in_key_order, [(parts[number],) for number in sorted(parts)])
+    joined = log.runner.keep_spread(_in_key_order, [(parts[number],) for number in sorted(parts)])
     return replace(log, shards=[shard for _, shard in joined])
 
 

@@ -29,7 +29,7 @@ _COARSE_GAIN = 3e-4
 _ACCEPT, _GROW = 0.1, 0.3
 # A large market is first polished on one shard in this many, if that leaves each buyer this many
 # bids on average. It saves the first passes over the whole log; a thinner sample would overfit.
-_SAMPLE_STRIDE, _SAMPLE_BIDS = 8, 4_000
+_SAMPLE_DIVISOR, _SAMPLE_BIDS = 8, 4_000
 # A pass over a ladder this long mostly waits for memory. Between full passes the search then keeps
 # only each buyer's few best prices; fewer make a pass cheaper, and full passes more frequent.
 _LONG_LADDER, _SHORTLIST = 2**19, 3
@@ -105,11 +105,11 @@ def lower_idle_reserves(problem: Problem, at: Polished) -> Polished:
 def _polish_on_sample(problem: Problem, start: Floats) -> Floats:
     """A warm start from part of a large market; for a smaller market, `start` itself."""
     market = problem.market
-    enough = market.bids >= _SAMPLE_STRIDE * _SAMPLE_BIDS * market.buyers
-    if len(market.shards) < _SAMPLE_STRIDE or not enough:
+    enough = market.bids >= _SAMPLE_DIVISOR * _SAMPLE_BIDS * market.buyers
+    if len(market.shards) < _SAMPLE_DIVISOR or not enough:
         return start
     # The sample keeps the whole market's totals, so its fill rate means nothing and is not used.
-    sample = replace(market, shards=market.shards[::_SAMPLE_STRIDE])
+    sample = replace(market, shards=market.shards[: len(market.shards) // _SAMPLE_DIVISOR])
     at = best_responses(sample, problem.ladder, start)
     search = _Search(replace(problem, market=sample), at, keep_fill=False)
     search.run(_COARSE_GAIN)

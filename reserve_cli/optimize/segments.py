@@ -63,7 +63,7 @@ def _regroup(log: AuctionLog, first: Ints, spread: Ints) -> dict[int, Handle]:
     parts: dict[int, list[Handle]] = {}
     for number, part in log.keep(_send, each=destinations):
         parts.setdefault(number, []).append(part)
-    return dict(log.runner.keep(_receive, sorted(parts.items())))
+    return dict(log.runner.keep_spread(_receive, sorted(parts.items())))
 
 
 def _bids_by_segment(shard: Shard, segments: int) -> Ints:

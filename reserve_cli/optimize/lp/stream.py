@@ -169,10 +169,13 @@ class _Stream:
         self.problem.work.progress("Solving the LP", done, self.passes * shards)
 
     def _waves(self) -> Iterator[range]:
-        """Shards that run side by side. In the first pass each wave learns from those before."""
+        """Shards that run side by side. In the first pass each wave learns from those before.
+
+        Its size is even, so that on two cores none is left idle.
+        """
         done, count = 0, len(self.duals)
         while done < count:
-            size = count if self.passes_done else min(max(2, done // 3), count - done)
+            size = count if self.passes_done else min(2 * max(1, done // 6), count - done)
             yield range(done, done + size)
             done += size
 
