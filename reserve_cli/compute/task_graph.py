@@ -5,10 +5,13 @@ needs nothing of reserve, and a worker compares its build with the client's befo
 anything, however late it joined.
 """
 
+import operator
 import pickle
 import uuid
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from functools import cache
 from importlib import import_module
 from inspect import isfunction
 from typing import Any, NamedTuple
@@ -111,7 +114,10 @@ class TaskGraph:
         # Dask learns how long tasks take by their name, and so whether one is worth moving.
         key = (f"{name}-{self._name}", len(self.tasks))
         call = pickle.dumps((function, arguments), protocol=5)
-        self.tasks[key] = self._dask.Task(key, _run_if_same_build, BUILD, call, *inputs)
+        guard = self._dask.Task(None, pickle.loads, _pickled_guard())
+        task = self.tasks[key] = self._dask.Task(key, operator.call, guard, BUILD, call, *inputs)
+        with suppress(AttributeError):  # private: it saves Dask from hashing the whole task
+            task._token = str(key)
         return self._dask.TaskRef(key)
 
 
@@ -185,3 +191,9 @@ def _functions_sent_by_value() -> tuple[Callable[[], str], Callable[..., Any]]:
 
 
 installed_build, _run_if_same_build = _functions_sent_by_value()
+
+
+@cache
+def _pickled_guard() -> bytes:
+    """Pickled once, or the client and the scheduler would each do it again for every task."""
+    return bytes(import_module("cloudpickle").dumps(_run_if_same_build))
