@@ -7,7 +7,7 @@ import logging
 import re
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -15,8 +15,9 @@ from itertools import takewhile
 from pickle import UnpicklingError
 from typing import Any
 
+from reserve_cli.compute.placement import deal
 from reserve_cli.compute.runner import Handle, KeepStep, R, Runner, Task
-from reserve_cli.compute.summation import FAN_IN, tree_sum
+from reserve_cli.compute.summation import FAN_IN, interleaved, tree_sum
 from reserve_cli.compute.task_graph import BUILD, OTHER_BUILD, Node, TaskGraph, installed_build
 from reserve_cli.errors import InputError, ReserveError
 
@@ -83,14 +84,16 @@ class ClusterRunner(Runner):
                 yield arrived.pop(index)
 
     def keep(self, step: KeepStep[R], tasks: Sequence[Task]) -> Iterator[tuple[R, Handle]]:
-        return self._keep(step, tasks, spread=False)
+        return self._keep(step, tasks, {None: list(range(len(tasks)))})
 
     def keep_spread(self, step: KeepStep[R], tasks: Sequence[Task]) -> Iterator[tuple[R, Handle]]:
-        return self._keep(step, tasks, spread=True)
+        with self._faults():
+            self._wait_for_a_worker()
+        return self._keep(step, tasks, deal(len(tasks), self._threads))
 
     def sum(self, step: Callable[..., R], tasks: Sequence[Task]) -> R:
         with self._faults():
-            graph = TaskGraph()
+            graph, tasks = TaskGraph(), interleaved(tasks)
             parts = graph.add_batches(step, tasks, self._batches(tasks, FAN_IN))
             root = tree_sum(parts, len(tasks), node=graph.add_sum)
             total: R = self._fetch(self._submit(graph, [root]))[0]
@@ -125,19 +128,19 @@ class ClusterRunner(Runner):
             self._client.close(timeout=1)
 
     def _keep(
-        self, step: KeepStep[R], tasks: Sequence[Task], spread: bool
+        self, step: KeepStep[R], tasks: Sequence[Task], shares: Mapping[Any, list[int]]
     ) -> Iterator[tuple[R, Handle]]:
+        """`shares` has the indices of each worker's tasks, or under None those for any worker."""
         with self._faults():
-            if spread:
-                self._wait_for_a_worker()
-            homes = self._threads if spread else [None]
             # A future holds its result in a worker's memory, so each is dropped once it is used.
-            outputs, notes_of_each = [None] * len(tasks), [None] * len(tasks)
-            for first, home in enumerate(homes):
-                share = slice(first, None, len(homes))
-                outputs[share], notes_of_each[share] = self._start_keeping(step, tasks[share], home)
-            for notes in self._results(notes_of_each):
-                yield from zip(notes, self._handles(outputs.pop(0), len(notes)), strict=True)
+            outputs, notes_of_each = {}, {}
+            for worker, share in shares.items():
+                whole, notes = self._start_keeping(step, [tasks[index] for index in share], worker)
+                outputs.update({index: whole.pop() for index in reversed(share)})
+                notes_of_each.update({index: notes.pop() for index in reversed(share)})
+            in_order = [notes_of_each.pop(index) for index in range(len(tasks))]
+            for index, notes in enumerate(self._results(in_order)):
+                yield from zip(notes, self._handles(outputs.pop(index), len(notes)), strict=True)
 
     def _start_keeping(
         self, step: KeepStep[R], tasks: Sequence[Task], worker: str | None
@@ -163,7 +166,8 @@ class ClusterRunner(Runner):
         """
         from distributed import Future
 
-        size = min(len(tasks) // (_BATCHES_PER_THREAD * len(self._threads)), _LARGEST_BATCH)
+        threads = sum(self._threads.values())
+        size = min(len(tasks) // (_BATCHES_PER_THREAD * threads), _LARGEST_BATCH)
         if size < 2 or not all(task and isinstance(task[0], Future) for task in tasks):
             return [[index] for index in range(len(tasks))]
         shards = [task[0] for task in tasks]
@@ -220,13 +224,7 @@ class ClusterRunner(Runner):
                     f"Start some with `dask worker {self._address}`."
                 )
             time.sleep(0.2)
-        # The worker of each thread, taking the workers in turn.
-        self._threads: list[str] = [
-            worker
-            for turn in range(max(threads.values()))
-            for worker, count in threads.items()
-            if turn < count
-        ]
+        self._threads: dict[str, int] = threads
 
     def _check_workers(self) -> None:
         """Refuse a worker with another build now, rather than when it is given a task."""

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
-from reserve_cli.compute.summation import tree_sum
+from reserve_cli.compute.summation import interleaved, tree_sum
 
 R = TypeVar("R")
 
@@ -36,9 +36,9 @@ class Runner(ABC):
         """Each note that the steps yield, in order, with a handle to the value beside it."""
 
     def keep_spread(self, step: KeepStep[R], tasks: Sequence[Task]) -> Iterator[tuple[R, Handle]]:
-        """`keep` for making shards out of parts. A cluster deals them out to its workers in turn.
+        """`keep` for making shards out of parts. A cluster deals them out to its workers.
 
-        Later steps run where their shard is, so any run of shards then keeps the workers equally busy.
+        Later steps run where their shard is, so this decides how evenly the workers are loaded.
         """
         return self.keep(step, tasks)
 
@@ -55,7 +55,7 @@ class Runner(ABC):
 
             revenue, unsold = runner.sum(replay, [(shard, reserves) for shard in shards])
         """
-        return tree_sum(self.map(step, tasks), len(tasks))
+        return tree_sum(self.map(step, interleaved(tasks)), len(tasks))
 
     def keep_and_sum(
         self,

@@ -5,7 +5,7 @@ Floating-point addition depends on the order, so every runner uses the same tree
 same way until one is left.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import reduce
 from itertools import chain, islice
 from typing import Any, TypeVar
@@ -30,6 +30,20 @@ def add_in_order(parts: Iterable[Any]) -> Any:
     return reduce(add, parts)
 
 
+def run_count(parts: int) -> int:
+    """How many runs this many parts make."""
+    return -(-parts // FAN_IN)
+
+
+def interleaved(tasks: Sequence[T]) -> list[T]:
+    """An order in which neighbouring tasks fall in different runs: task i in run i mod the runs.
+
+    A cluster can then hold each run's shards on one worker, and neighbouring shards on several.
+    """
+    runs = run_count(len(tasks))
+    return [task for first in range(runs) for task in tasks[first::runs]]
+
+
 def tree_sum(
     parts: Iterable[T],
     count: int,
@@ -43,7 +57,7 @@ def tree_sum(
     """
     level = _run_totals(iter(parts), node, [] if start is None else [start])
     while count > FAN_IN:
-        level, count = _run_totals(level, node, []), -(-count // FAN_IN)
+        level, count = _run_totals(level, node, []), run_count(count)
     (total,) = level
     return total
 
