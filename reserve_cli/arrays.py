@@ -1,4 +1,7 @@
-"""Short names for the array types that pass between modules."""
+"""Short names for the array types that pass between modules.
+
+A kernel is compiled ahead for these, so there `Floats` and `Ints` have exactly one dimension.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,3 +11,5 @@ Ints = NDArray[np.int64]
 Codes = NDArray[np.int32]
 Keys = NDArray[np.uint64]
 Mask = NDArray[np.bool_]
+FloatMatrix = np.ndarray[tuple[int, int], np.dtype[np.float64]]
+IntMatrix = np.ndarray[tuple[int, int], np.dtype[np.int64]]

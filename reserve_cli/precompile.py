@@ -1,34 +1,23 @@
 """Compile every kernel now, so that no later run has to: `python -m reserve_cli.precompile`.
 
-Run it when building a container image. It solves made-up logs in each way that needs
-different kernels, and the kernels are cached as they are in any first run.
+Run it when building a container image. The kernels are cached as they are in any first run.
 """
 
 import argparse
 import os
+import pkgutil
 import sys
 
+from reserve_cli import auction, optimize
 from reserve_cli.compute.resources import portable_cpus
 
 
 def compile_kernels() -> None:
-    import numpy as np
-    import polars as pl
+    from reserve_cli.compute.compile_ahead import compile_module
 
-    from reserve_cli.api.evaluate import evaluate
-    from reserve_cli.api.read_log import read_log
-    from reserve_cli.api.solve import solve
-
-    def made_up_log(bids: int) -> pl.DataFrame:
-        row, bid = np.arange(bids), np.random.default_rng(0).lognormal(size=bids)
-        columns = {"auction_id": row // 3, "buyer_id": row % 4, "bid": bid, "site": row // 3 % 2}
-        return pl.DataFrame(columns)
-
-    log = read_log(made_up_log(1200), by=["site"])
-    evaluate(log, solve(log, lp="stream", min_fill=0.99, holdout=0))
-    solve(log, lp="glop", grid="quantile", candidates=3, holdout=0)
-    solve(log, lp="stream", robust=True, by=["site"])
-    solve(made_up_log(300_000), method="greedy", holdout=0)  # too many bids to try each as a price
+    for package in (auction, optimize):
+        for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+            compile_module(module.name)
 
 
 def main() -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from reserve_cli.arrays import Floats
 from reserve_cli.auction.lift import Lift
 from reserve_cli.auction.log import AuctionLog
-from reserve_cli.auction.replay import run_auctions
+from reserve_cli.auction.outcome import Outcome, replay_shard
 from reserve_cli.auction.reserve_lookup import ReserveLookup
 from reserve_cli.auction.shard import Shard
 
@@ -72,15 +72,18 @@ def t_quantile(freedom: float) -> float:
     return sum(term / freedom**power for power, term in enumerate(terms))
 
 
-def compare(log: AuctionLog, new: ReserveLookup, old: ReserveLookup | None) -> PairedSums:
-    """`new` against `old`, or against no reserves."""
-    return PairedSums(*log.sum(_sums, new, old).tolist())
+def compare(
+    log: AuctionLog, new: ReserveLookup, old: ReserveLookup
+) -> tuple[Outcome, Outcome, PairedSums]:
+    """The outcomes of `new` and of `old`, and their difference, from one replay of each."""
+    after, before, sums = log.sum(_replay_both, new, old, len(log.segments))
+    return after, before, PairedSums(*sums.tolist())
 
 
-def _sums(shard: Shard, new: ReserveLookup, old: ReserveLookup | None) -> Floats:
-    def prices(reserves: ReserveLookup) -> Floats:
-        return run_auctions(shard, reserves.for_bids(shard)[0]).price
-
-    y = (shard.unreserved_prices if old is None else prices(old)) * shard.weight
-    d = prices(new) * shard.weight - y
-    return np.array([len(d), d.sum(), y.sum(), (d * d).sum(), (d * y).sum(), (y * y).sum()])
+def _replay_both(
+    shard: Shard, new: ReserveLookup, old: ReserveLookup, segments: int
+) -> tuple[Outcome, Outcome, Floats]:
+    (after, earned), (before, y) = (replay_shard(shard, table, segments) for table in (new, old))
+    d = earned - y
+    sums = [len(d), d.sum(), y.sum(), (d * d).sum(), (d * y).sum(), (y * y).sum()]
+    return after, before, np.array(sums)

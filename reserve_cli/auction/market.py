@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from reserve_cli.arrays import Codes, Floats, Ints
+from reserve_cli.arrays import Codes, FloatMatrix, Floats, Ints
 from reserve_cli.auction.rule import PLAIN_RULE, AuctionRule, Pricing, unreserved_price
 from reserve_cli.auction.shard import Shard, ShardSet
 from reserve_cli.compute.jit import kernel
@@ -76,7 +76,7 @@ class Market(ShardSet):
 
 @dataclass(frozen=True)
 class _Totals:
-    sums: Floats  # (buyers, columns)
+    sums: FloatMatrix  # (buyers, columns)
     max_bids: Floats  # (buyers,)
 
     def __add__(self, other: "_Totals") -> "_Totals":
@@ -104,7 +104,7 @@ def _add_totals(
     bid: Floats,
     weight: Floats,
     pricing: Pricing,
-    sums: Floats,
+    sums: FloatMatrix,
     max_bids: Floats,
 ) -> None:
     """Add one shard to `sums` (buyers, columns) and `max_bids` (buyers,).

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reserve_cli.arrays import Codes, Floats, Ints
+from reserve_cli.arrays import Codes, FloatMatrix, Floats, Ints
 from reserve_cli.auction.market import Market
 from reserve_cli.auction.rule import (
     NO_BID,
@@ -53,7 +53,7 @@ def fill_rate(weight: float, unsold: float) -> float:
     return max(weight - unsold, 0.0) / weight
 
 
-def revenues(market: Market, vectors: Floats) -> Floats:
+def revenues(market: Market, vectors: FloatMatrix) -> Floats:
     """The eager revenue of each column of `vectors` (buyers, vectors), in one pass."""
     vectors = np.ascontiguousarray(vectors)
     return market.sum(_revenues, vectors, vectors.min(axis=1), vectors.max(axis=1))
@@ -64,7 +64,7 @@ def _revenue_and_unsold(shard: Shard, reserves: Floats) -> tuple[float, float]:
     return float((sales.price * shard.weight).sum()), float(shard.weight[sales.winner < 0].sum())
 
 
-def _revenues(shard: Shard, vectors: Floats, lowest: Floats, highest: Floats) -> Floats:
+def _revenues(shard: Shard, vectors: FloatMatrix, lowest: Floats, highest: Floats) -> Floats:
     price, next_price, totals = np.zeros((3, vectors.shape[1]))
     scratch = np.empty(shard.sizes.max() + 4, np.int64), price, next_price
     unsellable = _add_revenues(
@@ -107,7 +107,7 @@ def _add_revenues(
     bid: Floats,
     weight: Floats,
     pricing: Pricing,
-    vectors: Floats,
+    vectors: FloatMatrix,
     lowest: Floats,
     highest: Floats,
     live: Ints,

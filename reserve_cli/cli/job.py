@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING
 
 from reserve_cli.cli.flags import DisplayFlags
 from reserve_cli.cli.process import without_panic_text
+from reserve_cli.compute.notice import on_first_compile
 from reserve_cli.compute.resources import Resources
 from reserve_cli.compute.runner import Progress
 from reserve_cli.logs.read_options import ReadOptions
+from reserve_cli.options import SolveOptions
 
 if TYPE_CHECKING:
     from reserve_cli.api.bid_log import BidLog
@@ -20,6 +22,18 @@ def size_thread_pools(resources: Resources) -> None:
     """Call this first: polars and numpy size their thread pools as they are imported."""
     os.environ["POLARS_MAX_THREADS"] = str(resources.divide()[0])
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def share_compiling(resources: Resources, options: SolveOptions) -> None:
+    """If this run has to compile, a second core takes the streaming solver: half of the work."""
+
+    def start() -> None:
+        from reserve_cli.compute.compile_ahead import compile_in_background
+
+        compile_in_background("reserve_cli.optimize.lp.stream_pass")
+
+    if options.method == "lp" and resources.scheduler is None and resources.divide()[0] > 1:
+        on_first_compile(start)
 
 
 @contextmanager
@@ -39,7 +53,6 @@ def reading_log(
         check_outside_logs(address, logs)
 
     from reserve_cli.api.loading import load, open_runner
-    from reserve_cli.compute.notice import on_first_compile
     from reserve_cli.logs.reader import plan_reading
     from reserve_cli.output.terminal.progress import progress_display
     from reserve_cli.output.terminal.show import note

@@ -153,7 +153,7 @@ class ClusterRunner(Runner):
         return futures[: len(tasks)], futures[len(tasks) :]
 
     def _submit(self, graph: TaskGraph, wanted: list[Node], worker: str | None = None) -> list[Any]:
-        """Start the graph's tasks, on `worker` if it lasts. Returns a future for each one wanted."""
+        """Start the graph's tasks, preferably on `worker`. Returns the futures of those wanted."""
         keys = [node.key for node in wanted]
         place = {"workers": [worker], "allow_other_workers": True} if worker else {}
         return list(self._client.get(graph.tasks, keys, sync=False, **place)) if keys else []

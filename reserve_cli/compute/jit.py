@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from reserve_cli.compute.compile_ahead import KERNELS, wait_for
 from reserve_cli.compute.kernel_cache import KernelCache, writable_folder
 from reserve_cli.compute.notice import announce_compile
 from reserve_cli.compute.unsigned_indices import UnsignedIndexCompiler
@@ -21,12 +22,16 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def kernel(function: F) -> F:
-    """A compiled function that Python calls. It allocates nothing: its caller passes arrays in."""
+    """A compiled function that Python calls. It allocates nothing: its caller passes arrays in.
+
+    Its annotations must be the types that it is called with, since it is compiled ahead for those.
+    """
     compiled = _compile(function)
     try:
-        compiled._cache = KernelCache(function, replacing=compiled._cache)
+        compiled._cache = KernelCache(function, compiled._cache, on_miss=wait_for)
     except (ImportError, AttributeError):
         compiled = _with_numba_cache(function)
+    KERNELS.append(compiled)
     return cast(F, compiled)
 
 

@@ -45,7 +45,10 @@ class KernelCache:
     This is numba's private API, so the constructor raises ImportError or AttributeError without it.
     """
 
-    def __init__(self, function: Callable[..., Any], replacing: object) -> None:
+    def __init__(
+        self, function: Callable[..., Any], replacing: object, on_miss: Callable[[Any], None]
+    ) -> None:
+        """`on_miss(function)` is called if the code is not found. It is then looked for again."""
         from numba.core.codegen import CPUCodegen
         from numba.core.compiler import CompileResult
         from numba.core.serialize import dumps
@@ -54,12 +57,19 @@ class KernelCache:
             raise AttributeError("numba's cache has other methods")
         self._function, self._dumps, self._target = function, dumps, CPUCodegen.magic_tuple
         self._reduce, self._rebuild = CompileResult._reduce, CompileResult._rebuild
+        self._on_miss = on_miss
 
     @property
     def cache_path(self) -> str:
         return str(writable_folder())
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        if (found := self._load(signature, context)) is not None:
+            return found
+        self._on_miss(self._function)
+        return self._load(signature, context)
+
+    def _load(self, signature: Any, context: Any) -> Any:
         """Code for this model of CPU, or else portable code that runs on it, or None."""
         own = self._target(context.codegen())  # (platform, CPU name, extra CPU features)
         # Code for the CPU that NUMBA_CPU_NAME asks for is never replaced by another's.

@@ -63,9 +63,14 @@ class WorkerProcess:
         self._process.kill()
 
     def wait(self) -> None:
-        """Until the process has exited; then close its pipes."""
-        with suppress(OSError), self._process:
-            self._process.wait()
+        self._process.wait()
+
+    def __enter__(self) -> "WorkerProcess":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with suppress(OSError), self._process:  # which closes the pipes
+            self.stop()
 
 
 class ProcessPool:
@@ -101,10 +106,10 @@ class ProcessPool:
             worker.stop()
 
     def _attend(self, worker: WorkerProcess, step: object, on_exit: Callable[[], None]) -> None:
-        with suppress(WorkerFailed):
+        with suppress(WorkerFailed), worker:
             worker.call(callable, step)  # unpickling `step` imports it
             self._idle.append(worker)
-        worker.wait()
+            worker.wait()
         with suppress(ValueError):
             self._idle.remove(worker)
         self._workers.remove(worker)

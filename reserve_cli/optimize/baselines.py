@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from reserve_cli.arrays import Codes, Floats, Ints
+from reserve_cli.arrays import Codes, FloatMatrix, Floats, Ints
 from reserve_cli.auction.market import Market
 from reserve_cli.auction.replay import revenue_and_fill
 from reserve_cli.auction.rule import Pricing, fallback_of, min_price_of, unreserved_price
@@ -93,7 +93,7 @@ def _add_top_bids(
     baseline: int,
     sale_bonus: float,
     ladder: Ladder,
-    differences: Floats,
+    differences: FloatMatrix,
 ) -> None:
     """Add to `differences` (rungs, 3) what each top bid earns at each reserve r that it clears.
 

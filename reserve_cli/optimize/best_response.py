@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reserve_cli.arrays import Codes, Floats, Ints
+from reserve_cli.arrays import Codes, FloatMatrix, Floats, Ints
 from reserve_cli.auction.market import Market
 from reserve_cli.auction.replay import fill_rate
 from reserve_cli.auction.rule import (
@@ -87,7 +87,7 @@ def _add_responses(
     reserves: Floats,
     sale_bonus: float,
     ladder: Ladder,
-    differences: Floats,
+    differences: FloatMatrix,
     held: Floats,
 ) -> tuple[float, float]:
     """Add each bid's term to `differences` (rungs, 3), and its current gain to `held` (buyers,).

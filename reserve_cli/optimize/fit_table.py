@@ -132,7 +132,8 @@ def _fit_markets(
         return
     if all_segments_rows or job.robust:
         # These rows only serve segments that the log lacks, so they get no bound and less work.
-        work = replace(job.work.shortened(_WHOLE_LOG_TIME_SHARE), precision=QUICK)
+        coarse = replace(QUICK, refinements=0)
+        work = replace(job.work.shortened(_WHOLE_LOG_TIME_SHARE), precision=coarse)
         whole = replace(job, work=work, purpose=AUXILIARY).fit(market, WHOLE_LOG)
         if job.robust:
             job = replace(job, robust=replace(job.robust, prior=whole.estimate))

@@ -59,7 +59,7 @@ def test_replay_equals_a_naive_auction(seed, rule, rules):
     assert outcome.fallback_revenue == close(sum(w * paid for w, b, paid in sales if b is None))
     spend = [sum(w * paid for w, b, paid in sales if b == buyer) for buyer in content.buyers]
     assert outcome.spend.tolist() == close(spend)
-    gained = compare(content, lookup(reserves, content), None).d
+    gained = compare(content, lookup(reserves, content), lookup({}, content))[2].d
     assert gained == pytest.approx(outcome.revenue - outcome.zero_revenue, abs=1e-9)
 
 

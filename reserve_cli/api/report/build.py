@@ -6,6 +6,7 @@ from typing import Any, cast
 import numpy as np
 
 from reserve_cli.api.report import replay, warnings
+from reserve_cli.auction.compare import compare
 from reserve_cli.auction.log import AuctionLog
 from reserve_cli.auction.outcome import Outcome, outcome_of
 from reserve_cli.auction.reserve_lookup import ReserveLookup
@@ -125,7 +126,11 @@ def _replay_report(
     log: AuctionLog, conditions: Conditions, table: ReserveTable, baseline: ReserveTable | None
 ) -> tuple[Report, Outcome]:
     reserves, censoring = ReserveLookup.of(table, log), conditions.censoring
-    outcome = outcome_of(log, reserves)
+    if baseline is None:
+        outcome = outcome_of(log, reserves)
+    else:
+        old = ReserveLookup.of(baseline, log)
+        outcome, before, paired = compare(log, reserves, old)
     under_floors = None
     if conditions.has_floor_column or censoring.buyers:
         under_floors = revenue_by_segment(log, censoring.floors)
@@ -152,8 +157,7 @@ def _replay_report(
         if rules["fallback"] or rules["fallback_col"]:
             report["fallback_revenue"] = outcome.fallback_revenue
     if baseline is not None:
-        old = ReserveLookup.of(baseline, log)
-        report["baseline"] = replay.comparison(log, reserves, old, report["per_buyer"])
+        report["baseline"] = replay.comparison(log, old, before, paired, report["per_buyer"])
     if log.segment_by:
         report["segments"] = replay.segment_rows(log, outcome, base)
     _add_live_lift(report, log, conditions)

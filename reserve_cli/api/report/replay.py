@@ -3,9 +3,9 @@
 import numpy as np
 
 from reserve_cli.arrays import Floats
-from reserve_cli.auction.compare import compare
+from reserve_cli.auction.compare import PairedSums
 from reserve_cli.auction.log import AuctionLog
-from reserve_cli.auction.outcome import Outcome, outcome_of
+from reserve_cli.auction.outcome import Outcome
 from reserve_cli.auction.replay import fill_rate
 from reserve_cli.auction.reserve_lookup import ReserveLookup
 from reserve_cli.output.explain import lift_over
@@ -27,10 +27,9 @@ def buyer_rows(log: AuctionLog, reserves: ReserveLookup, outcome: Outcome) -> li
 
 
 def comparison(
-    log: AuctionLog, new: ReserveLookup, old: ReserveLookup, rows: list[BuyerRow]
+    log: AuctionLog, old: ReserveLookup, before: Outcome, paired: PairedSums, rows: list[BuyerRow]
 ) -> Comparison:
-    """`new` against `old`, auction by auction. Adds the old figures to each buyer's row."""
-    before, paired = outcome_of(log, old), compare(log, new, old)
+    """Against `old`, whose outcome is `before`. Adds its figures to each buyer's row."""
     shown = _shown_reserves(old, before)
     numbers = {buyer: number for number, buyer in enumerate(log.buyers)}
     for row in rows:

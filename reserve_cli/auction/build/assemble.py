@@ -42,7 +42,8 @@ def assemble(parts: list[NumberedRows], buyers: int) -> Iterator[tuple[Assembly,
     starts = np.zeros(len(first_runs), np.int64)
     floor = np.empty(0) if rows.floor is None else rows.floor
     slots = np.full(buyers, -1, np.int64)
-    _rank(grouped, group_starts, rows.buyer, rows.bid, floor, slots, kept, starts)
+    bid = np.require(rows.bid, requirements="W")  # numba would compile again for a read-only array
+    _rank(grouped, group_starts, rows.buyer, bid, floor, slots, kept, starts)
     kept = kept[: starts[-1]]
 
     tops = kept[starts[:-1]]

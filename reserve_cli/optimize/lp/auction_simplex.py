@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reserve_cli.arrays import Codes, Floats, Ints
+from reserve_cli.arrays import Codes, FloatMatrix, Floats, Ints
 from reserve_cli.auction.rule import pair_price
 from reserve_cli.compute.jit import inline
 
@@ -53,7 +53,7 @@ class AuctionTerms(NamedTuple):
 class Tableau(NamedTuple):
     """Scratch space. Each array is indexed by row."""
 
-    inverse: Floats  # of the basis
+    inverse: FloatMatrix  # of the basis
     dual: Floats
     amount: Floats  # the value of the row's basic variable
     column: Floats  # the entering column, expressed in the basis

@@ -22,7 +22,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reserve_cli.arrays import Codes, Floats, Ints
+from reserve_cli.arrays import Codes, FloatMatrix, Floats, Ints
 from reserve_cli.auction.indexing import bytes_in, expand, starts_of
 from reserve_cli.auction.rule import Pricing, eligible_end, fallback_of, min_price_of, pair_price
 from reserve_cli.auction.shard import Shard
@@ -96,7 +96,7 @@ def _subdivided(theta: Curves, gaps: Ints) -> Ladder:
 
 @inline
 def add_dual_term(
-    differences: Floats,
+    differences: FloatMatrix,
     ladder: Ladder,
     b: int,
     bid: float,
@@ -121,7 +121,7 @@ def _add_duals(
     bid_dual: Floats,
     sale_bonus: float,
     ladder: Ladder,
-    differences: Floats,
+    differences: FloatMatrix,
 ) -> float:
     """Add θ's terms to `differences` (rungs, 3), and return Σ w·λ.
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reserve_cli.arrays import Floats
+from reserve_cli.arrays import FloatMatrix, Floats
 from reserve_cli.auction.market import Market
 from reserve_cli.auction.replay import revenues
 from reserve_cli.compute.jit import kernel
@@ -47,11 +47,11 @@ def round_distribution(
 
 
 @kernel
-def _draw(q: ReserveDistribution, vectors: Floats) -> None:
+def _draw(q: ReserveDistribution, vectors: FloatMatrix) -> None:
     """Turn the uniform numbers in `vectors` (buyers, vectors) into draws from `q`, in place."""
     for b in range(vectors.shape[0]):
         for v in range(vectors.shape[1]):
-            k = q.starts[b]
-            while q.cumulative[k] <= vectors[b, v]:
-                k += 1
-            vectors[b, v] = q.price[k]
+            drawn = q.starts[b]
+            for k in range(q.starts[b], q.ends[b] - 1):  # counting has no branch to mispredict
+                drawn += q.cumulative[k] <= vectors[b, v]
+            vectors[b, v] = q.price[drawn]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reserve_cli.arrays import Codes, Floats, Ints
+from reserve_cli.arrays import Codes, FloatMatrix, Floats, Ints
 from reserve_cli.auction.rule import Pricing, eligible_end, fallback_of, min_price_of
 from reserve_cli.auction.shard import Shard
 from reserve_cli.compute.jit import inline, kernel
@@ -49,7 +49,7 @@ class PassResult(NamedTuple):
     """What a shard reports. Each field adds up over shards."""
 
     auction_sum: float  # Σ w·λ
-    differences: Floats  # (rungs, 3) θ on the fine ladder
+    differences: FloatMatrix  # (rungs, 3) θ on the fine ladder
     usage: Floats  # (candidates,) each one's probability, summed over the updates of q
 
 
@@ -82,7 +82,7 @@ def lp_value(shard: Shard, q: ReserveDistribution, sale_bonus: float) -> float:
 
 
 class _State(NamedTuple):
-    change: Floats  # (candidates, 3) in θ since the wave began, as differences
+    change: FloatMatrix  # (candidates, 3) in θ since the wave began, as differences
     usage: Floats  # (candidates,)
     theta: Floats  # (candidates,) scratch space
     batch: Ints  # (buyers,) in which each buyer's q was last set

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reserve_cli.arrays import Floats, Ints
+from reserve_cli.arrays import FloatMatrix, Floats, Ints
 from reserve_cli.compute.jit import inline, kernel
 from reserve_cli.optimize.prices.ladder import Ladder, rung_at
 
@@ -31,7 +31,7 @@ class Curves:
     cap: Floats
 
     @classmethod
-    def of(cls, ladder: Ladder, differences: Floats) -> "Curves":
+    def of(cls, ladder: Ladder, differences: FloatMatrix) -> "Curves":
         curves = cls(ladder, np.empty(len(differences)), np.empty(len(differences)))
         _integrate(ladder, differences, curves.value, curves.cap)
         return curves
@@ -74,7 +74,13 @@ def peaks(starts: Ints, values: Floats) -> Ints:
 
 @inline
 def add_term(
-    differences: Floats, ladder: Ladder, b: int, bid: float, flat: float, offset: float, w: float
+    differences: FloatMatrix,
+    ladder: Ladder,
+    b: int,
+    bid: float,
+    flat: float,
+    offset: float,
+    w: float,
 ) -> None:
     """Add `w` times one bid's term to buyer `b`'s curve."""
     # No branch waits for a look-up, so the processor overlaps one term with the next.
@@ -95,7 +101,7 @@ def add_term(
 
 
 @kernel
-def _integrate(ladder: Ladder, differences: Floats, value: Floats, cap: Floats) -> None:
+def _integrate(ladder: Ladder, differences: FloatMatrix, value: Floats, cap: Floats) -> None:
     """Fill `value` and `cap` (rungs,) by summing `differences` (rungs, 3) from the top down."""
     for b in range(len(ladder.origin)):
         level = slope = 0.0

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reserve_cli.arrays import Codes, Floats, Ints
+from reserve_cli.arrays import Codes, FloatMatrix, Floats, IntMatrix, Ints
 from reserve_cli.auction.market import Market
 from reserve_cli.auction.replay import Sales, run_auctions
 from reserve_cli.auction.rule import NO_BID, Pricing, min_price_of, pair_price
@@ -87,10 +87,10 @@ def _add_terms(
     weight: Floats,
     cutoff: Floats,
     pricing: Pricing,
-    winners: Ints,
-    earned: Floats,
+    winners: IntMatrix,
+    earned: FloatMatrix,
     ladder: Ladder,
-    differences: Floats,
+    differences: FloatMatrix,
     at_cutoff: Floats,
 ) -> None:
     """Add each bid's term to `differences` (rungs, 3), and fill `at_cutoff` (buyers,).

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from reserve_cli.arrays import Floats, Ints
+from reserve_cli.arrays import FloatMatrix, Floats, Ints
 from reserve_cli.compute.jit import inline, kernel
 from reserve_cli.optimize.prices.ladder import Ladder, rung_at
 
@@ -46,7 +46,9 @@ def _interpolate(ladder: Ladder, values: Floats, owners: Ints, prices: Floats, o
 
 
 @kernel
-def _blur(ladder: Ladder, values: Floats, factors: Floats, weights: Floats, out: Floats) -> None:
+def _blur(
+    ladder: Ladder, values: Floats, factors: FloatMatrix, weights: Floats, out: Floats
+) -> None:
     """Add to `out` (rungs,) the mean of `values` (rungs,) at each rung's price times each factor.
 
     `factors` is (buyers, offsets), and `weights` (offsets,) adds up to 1.
