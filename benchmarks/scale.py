@@ -1,8 +1,6 @@
 """Logs larger than the memory allowed, on disk and on a cluster."""
 
-import os
 from pathlib import Path
-from unittest import mock
 
 import polars as pl
 
@@ -10,7 +8,7 @@ from benchmarks.harness import Measured, log_file, measure, reserve, table
 from reserve_cli.output.result.file import read_result
 
 LIMIT = ("--memory-limit", "2GiB")
-MALLOC = {"MALLOC_MMAP_THRESHOLD_": "33554432", "MALLOC_TOP_PAD_": "67108864"}  # docs/scale.md
+REPEATS = 3
 HEADER = ["Run", "Bids", "Seconds", "Peak memory", "Revenue", "÷ bound", "÷ exact replay"]
 
 
@@ -19,16 +17,17 @@ def run(workdir: Path) -> str:
     measure(reserve("solve", days[0], "-o", output))
     one, one_row = solved("One day", days[:1], output, *LIMIT)
     disk, disk_row = solved("Ten days, 2 GiB", days, output, *LIMIT)
-    memory, memory_row = solved("Ten days in memory", days, output, "--memory-limit", "16GiB")
-    cluster, cluster_row, traffic = on_cluster("Ten days, two workers", days, output, {})
-    tuned, tuned_row, _ = on_cluster("The same, malloc tuned", days, output, MALLOC)
-    notes = f"Ten days take {disk.seconds / one.seconds:.1f} times as long as one. "
-    notes += f"The workers take {cluster.seconds / memory.seconds:.2f} times as long as in memory"
-    notes += f", or {tuned.seconds / memory.seconds:.2f} with malloc tuned."
-    return (
-        table(HEADER, [one_row, disk_row, memory_row, cluster_row, tuned_row])
-        + f"\n\n{notes} {traffic}."
+    in_memory, clustered = [], []
+    for _ in range(REPEATS):  # in turn, so that both meet the same machine
+        in_memory.append(solved("Ten days in memory", days, output, "--memory-limit", "16GiB"))
+        clustered.append(on_cluster("Ten days, two workers", days, output))
+    (memory, memory_row), (cluster, cluster_row, traffic) = (
+        sorted(runs, key=lambda run: run[0].seconds)[REPEATS // 2]
+        for runs in (in_memory, clustered)
     )
+    notes = f"Ten days take {disk.seconds / one.seconds:.1f} times as long as one. "
+    notes += f"The workers take {cluster.seconds / memory.seconds:.2f} times as long as in memory."
+    return table(HEADER, [one_row, disk_row, memory_row, cluster_row]) + f"\n\n{notes} {traffic}."
 
 
 def daily_logs(workdir: Path, days: int) -> list[Path]:
@@ -43,17 +42,12 @@ def solved(name: str, logs: list[Path], output: Path, *flags: str) -> tuple[Meas
     return done, [name, *figures, f"{revenue / bound:.4f}", f"{revenue / exact:.12f}"]
 
 
-def on_cluster(
-    name: str, logs: list[Path], output: Path, env: dict[str, str]
-) -> tuple[Measured, list[str], str]:
-    """Peak memory here is the client's."""
+def on_cluster(name: str, logs: list[Path], output: Path) -> tuple[Measured, list[str], str]:
+    """On a new cluster with Dask's defaults. Peak memory here is the client's."""
     from distributed import Client, LocalCluster
 
     settings = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
-    with (
-        mock.patch.dict(os.environ, env),
-        LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster,
-    ):
+    with LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster:
         address = cluster.scheduler_address
         done, row = solved(name, logs, output, "--scheduler", address)
         with Client(address) as client:

@@ -3,13 +3,16 @@
 import sys
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from benchmarks.harness import log_file, measure, medians, reserve, table
 
 REPEATS = 5
 SEGMENTS = 1_000
+SEATS = 1_000  # for each of the 50 buyers
 SIZES = (1_000, 10_000, 100_000, 1_000_000)
+WITH_EMPTY_CACHE = ["sh", "-c", 'd=$(mktemp -d); NUMBA_CACHE_DIR=$d "$@" && rm -r "$d"', "sh"]
 
 
 def run(workdir: Path) -> str:
@@ -25,6 +28,8 @@ def run(workdir: Path) -> str:
     frame = pl.read_parquet(log)
     frame.write_csv(csv)
     frame.with_columns(unit=pl.col("auction_id") % SEGMENTS).write_parquet(segmented)
+    seated = workdir / "speed-seats.parquet"
+    with_seats(frame).write_parquet(seated)
     measure(reserve("solve", log, "-o", solved))
     variants = {
         "evaluate": reserve("evaluate", log, "--reserves", solved),
@@ -33,6 +38,8 @@ def run(workdir: Path) -> str:
         f"solve --by, {SEGMENTS:,} segments": reserve(
             "solve", segmented, "--by", "unit", "-o", scratch
         ),
+        f"solve, {50 * SEATS:,} buyers": reserve("solve", seated, "-o", scratch),
+        "solve, with nothing compiled": [*WITH_EMPTY_CACHE, *reserve("solve", log, "-o", scratch)],
     }
     runs = medians(commands | variants, REPEATS)
 
@@ -54,4 +61,15 @@ def run(workdir: Path) -> str:
             table(["Auctions", "Read and sort, s", "Solve, s", "Peak memory", "Ratio"], sizes),
             table([f"{SIZES[-1]:,} auctions", "Seconds", "Peak memory", "÷ solve"], others),
         ]
+    )
+
+
+def with_seats(log: pl.DataFrame) -> pl.DataFrame:
+    """Each buyer split into seats: a few busy and most rare, each with its own price level."""
+    rng = np.random.default_rng(0)
+    shares = np.arange(1, SEATS + 1) ** -0.8
+    seat = rng.choice(SEATS, len(log), p=shares / shares.sum())
+    return log.with_columns(
+        buyer_id=pl.format("{}-{}", "buyer_id", pl.Series(seat)),
+        bid=(pl.col("bid") * rng.lognormal(0, 0.3, SEATS)[seat]).round(4),
     )

@@ -14,6 +14,7 @@ from reserve_cli.api import loading
 from reserve_cli.compute import cluster as runner
 from reserve_cli.compute.cluster import ClusterRunner
 from reserve_cli.compute.runner import InlineRunner
+from reserve_cli.compute.summation import interleaved
 from reserve_cli.compute.task_graph import TaskGraph
 from reserve_cli.errors import ReserveError
 from tests.cli.bid_logs import BY_HAND, market, scatter
@@ -96,12 +97,27 @@ def test_short_tasks_are_batched_by_the_worker_that_holds_their_shard(cluster):
         kept = [handle for _, handle in running.keep(zip, [([0], [n]) for n in range(70)])]
         tasks = [(handle,) for handle in kept]
         holders, batches = running._client.who_has(kept), running._batches(tasks, 8)
-        assert running.sum(str, tasks) == "".join(map(str, range(70)))
+        assert running.sum(str, tasks) == "".join(map(str, interleaved(range(70))))
         assert list(running.map(abs, tasks)) == list(range(70))
     assert len(batches) < 35
     for batch in batches:
         assert len({index // 8 for index in batch}) == 1
         assert set.intersection(*(set(holders[kept[index].key]) for index in batch))
+
+
+def test_shards_are_dealt_to_the_workers_and_come_back_in_order(folder, monkeypatch):
+    monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__WORK_STEALING", "False")
+    with Cluster(folder) as cluster:
+        for _ in range(2):
+            cluster.add_worker(MALLOC_TRIM_THRESHOLD_="65536")  # as under a nanny
+        running = ClusterRunner(cluster.address)
+        client = running._client
+        notes, kept = zip(*running.keep_spread(zip, [([n], [-n]) for n in range(16)]), strict=True)
+        holders = [client.who_has([handle])[handle.key] for handle in kept]
+        assert notes == tuple(range(16))
+        assert list(running.map(int, [(handle,) for handle in kept])) == [-n for n in notes]
+        running.close()
+    assert holders[0] != holders[1] and holders == holders[:2] * 8
 
 
 def test_a_large_argument_is_sent_once(cluster):

@@ -3,17 +3,16 @@
 import errno
 import importlib
 import os
-import pkgutil
 import shutil
 import sys
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 import pytest
 
-import reserve_cli
-from reserve_cli import precompile
-from reserve_cli.compute import jit, kernel_cache, sources
+from reserve_cli import evaluate, precompile, read_log, solve
+from reserve_cli.compute import compile_ahead, jit, kernel_cache, sources
 from tests.cli.running import run_process
 
 MODULES = {
@@ -26,12 +25,12 @@ def scaled(x):
     return x * toy_rates.RATE
 """,
     "toy_kernel": """
-from collections import namedtuple
+from typing import NamedTuple
 from reserve_cli.compute.jit import kernel
 from toy_parts import scaled
-Pair = namedtuple("Pair", "a b")
+Pair = NamedTuple("Pair", [("a", int), ("b", int)])
 @kernel
-def value(pair):
+def value(pair: Pair):
     return scaled(pair.a) + 1
 """,
 }
@@ -42,6 +41,9 @@ def cache(folder, monkeypatch):
     """An empty cache, which is the only one, and the modules above."""
     monkeypatch.setattr(kernel_cache, "_roots", lambda: [folder / "cache"])
     monkeypatch.setattr(kernel_cache, "write_errors", [])
+    monkeypatch.setattr(jit, "KERNELS", [])
+    monkeypatch.setattr(compile_ahead, "KERNELS", jit.KERNELS)
+    monkeypatch.setattr(compile_ahead, "_elsewhere", {})
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     for name, text in MODULES.items():
         (folder / f"{name}.py").write_text(text)
@@ -68,7 +70,7 @@ def edit(path, old, new):
     ("module", "old", "new", "value"),
     [
         ("toy_kernel", "+ 1", "+ 2", 22),
-        ("toy_kernel", '"a b"', '"b a"', 201),
+        ("toy_kernel", '"a", int), ("b"', '"b", int), ("a"', 201),
         ("toy_parts", "x *", "x +", 13),
         ("toy_rates", "2", "3", 31),
     ],
@@ -169,23 +171,46 @@ def test_portable_code_needs_only_what_the_cpu_has(monkeypatch, lacking, best):
     assert kernel_cache.portable_cpus()[0] == best
 
 
-def test_precompiling_reaches_every_kernel(monkeypatch):
-    names = [found.name for found in pkgutil.walk_packages(reserve_cli.__path__, "reserve_cli.")]
-    kernels, called = set(), set()
+def test_a_second_process_compiles_a_kernel_for_this_one(cache, folder, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(folder / "shared"))
+    monkeypatch.setattr(kernel_cache, "_roots", lambda: [folder / "shared/reserve"])
+    compile_ahead.compile_in_background("toy_kernel")
+    assert run_toy() == (21, True)
+
+
+def test_a_kernel_is_compiled_here_if_the_second_process_fails(cache, monkeypatch):
+    monkeypatch.setenv("PYTHONHOME", "/nowhere")
+    compile_ahead.compile_in_background("toy_kernel")
+    assert run_toy() == (21, False)
+
+
+def test_every_kernel_is_called_with_the_types_that_it_is_precompiled_for(monkeypatch):
+    precompile.compile_kernels()
+    expected = {(kernel, compile_ahead.signature_of(kernel)) for kernel in compile_ahead.KERNELS}
+    assert all(signature in kernel.signatures for kernel, signature in expected)
+    calls = set()
 
     def recorded(kernel):
-        return lambda *args, **named: (called.add(kernel), kernel(*args, **named))[1]
+        def call(*args):
+            calls.add((kernel, tuple(map(jit.numba.typeof, args))))
+            return kernel(*args)
 
-    for name in names:
-        if name.startswith(("reserve_cli.auction", "reserve_cli.optimize")):
-            module = importlib.import_module(name)
-            for key, value in list(vars(module).items()):
-                if isinstance(getattr(value, "_cache", None), kernel_cache.KernelCache):
-                    kernels.add(value)
-                    monkeypatch.setattr(module, key, recorded(value))
-    precompile.compile_kernels()
-    assert len(kernels) > 10
-    assert kernels - called == set()
+        return call
+
+    def made_up_log(bids):
+        row, bid = np.arange(bids), np.random.default_rng(0).lognormal(size=bids)
+        columns = {"auction_id": row // 3, "buyer_id": row % 4, "bid": bid, "site": row // 3 % 2}
+        return pl.DataFrame(columns)
+
+    for kernel in compile_ahead.KERNELS:
+        monkeypatch.setattr(sys.modules[kernel.__module__], kernel.__name__, recorded(kernel))
+    log = read_log(made_up_log(1200), by=["site"])
+    evaluate(log, solve(log, lp="stream", min_fill=0.99, holdout=0))
+    solve(log, lp="glop", grid="quantile", candidates=3, holdout=0)
+    solve(log, lp="stream", robust=True, by=["site"], increment=1, fallback=1)
+    solve(made_up_log(300_000), method="greedy", holdout=0)  # too many bids to try each as a price
+    assert len(expected) > 10
+    assert calls == expected
 
 
 def test_precompiling_fails_if_it_cannot_save(cache, monkeypatch):

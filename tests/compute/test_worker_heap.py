@@ -1,0 +1,60 @@
+"""A Dask worker reuses freed memory only while it has our tasks, and room."""
+
+import os
+import platform
+import sys
+
+import pytest
+
+from tests.cli.running import run_process
+
+pytestmark = pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="needs glibc")
+
+# In a process of its own, since the settings hold for a whole process.
+PROGRAM = """
+import resource, sys, time
+from types import SimpleNamespace as Fake
+from reserve_cli.compute import worker_heap
+
+used = [10]
+monitor = Fake(get_process_memory=lambda: used[0])
+worker = Fake(memory_manager=Fake(memory_limit=100), monitor=monitor)
+sys.modules["distributed"] = Fake(get_worker=lambda: worker)
+
+def reuses():
+    faults = lambda: resource.getrusage(resource.RUSAGE_SELF).ru_minflt
+    bytearray(2**20)
+    before = faults()
+    for _ in range(20):
+        bytearray(2**20)
+    return faults() - before < 20
+
+def wait():
+    with worker_heap._reusing:
+        pass
+
+seen = [reuses()]
+worker_heap._IDLE_SECONDS = 1000
+worker_heap.reuse_freed_memory()
+seen.append(reuses())
+{end}
+wait()
+print(*seen, reuses())
+"""
+DASK = {"MALLOC_TRIM_THRESHOLD_": "65536"}
+
+
+@pytest.mark.parametrize(
+    ("settings", "end", "expected"),
+    [
+        (DASK, "worker_heap._IDLE_SECONDS = 0", "False True False"),
+        (DASK, "used[0] = 55; wait(); worker_heap.reuse_freed_memory()", "False True False"),
+        (DASK | {"MALLOC_MMAP_THRESHOLD_": "65536"}, "", "False False False"),
+    ],
+    ids=["idle", "short of memory", "the operator's own settings"],
+)
+def test_the_settings_are_changed_and_restored(settings, end, expected):
+    env = {k: v for k, v in os.environ.items() if not k.startswith(("MALLOC_", "GLIBC_"))}
+    code = PROGRAM.format(end=end)
+    run = run_process(code, command=[sys.executable, "-c"], env=env | settings).ok()
+    assert run.out.strip() == expected
