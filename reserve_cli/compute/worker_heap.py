@@ -16,12 +16,12 @@ from typing import Any
 from reserve_cli.compute.resources import MIB, machine_memory
 
 _SPARE_SHARE = 0.5  # of the worker's limit. Dask starts to spill at 0.6, and pauses at 0.8
-_IDLE_SECONDS, _CHECK_SECONDS = 5.0, 0.1
+_IDLE_SECONDS, _CHECK_SECONDS = 5.0, 0.2
 _TOP_PAD, _MMAP_THRESHOLD = -2, -3  # mallopt's parameters
 _DEFAULT = 128 * 1024  # glibc's value for both
 _REUSING = {_TOP_PAD: 64 * MIB, _MMAP_THRESHOLD: 32 * MIB}
 
-_reusing = threading.Lock()  # held for as long as the settings are ours
+_watching = threading.Lock()  # held for as long as the settings are ours to change
 _last_task = 0.0
 
 
@@ -29,23 +29,27 @@ def reuse_freed_memory() -> None:
     """Call this on a worker as each task starts."""
     global _last_task
     _last_task = time.monotonic()
-    if _reusing.locked() or not _has_default_settings():
-        return
-    worker = import_module("distributed").get_worker()
-    if _has_room(worker) and _reusing.acquire(blocking=False):
-        libc = ctypes.CDLL(None)
-        for parameter, value in _REUSING.items():
-            libc.mallopt(parameter, value)
-        threading.Thread(target=_restore_later, args=(libc, worker), daemon=True).start()
+    if not _watching.locked() and _has_default_settings():
+        worker = import_module("distributed").get_worker()
+        if _watching.acquire(blocking=False):
+            threading.Thread(target=_watch, args=(worker,), daemon=True).start()
 
 
-def _restore_later(libc: ctypes.CDLL, worker: Any) -> None:
-    while time.monotonic() - _last_task < _IDLE_SECONDS and _has_room(worker):
+def _watch(worker: Any) -> None:
+    # A paused worker starts no tasks until its memory is returned.
+    while time.monotonic() - _last_task < _IDLE_SECONDS or worker.status.name == "paused":
+        _set_reuse(_has_room(worker))
         time.sleep(_CHECK_SECONDS)
-    for parameter in _REUSING:
-        libc.mallopt(parameter, _DEFAULT)
-    libc.malloc_trim(0)
-    _reusing.release()
+    _set_reuse(False)
+    _watching.release()
+
+
+def _set_reuse(reuse: bool) -> None:
+    libc = ctypes.CDLL(None)
+    for parameter, value in _REUSING.items():
+        libc.mallopt(parameter, value if reuse else _DEFAULT)
+    if not reuse:
+        libc.malloc_trim(0)  # arrays made meanwhile are not returned by being freed
 
 
 def _has_default_settings() -> bool:

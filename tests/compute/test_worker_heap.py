@@ -16,9 +16,9 @@ import resource, sys, time
 from types import SimpleNamespace as Fake
 from reserve_cli.compute import worker_heap
 
-used = [10]
-monitor = Fake(get_process_memory=lambda: used[0])
-worker = Fake(memory_manager=Fake(memory_limit=100), monitor=monitor)
+used, looks = [10], []
+monitor = Fake(get_process_memory=lambda: looks.append(1) or used[0])
+worker = Fake(memory_manager=Fake(memory_limit=100), monitor=monitor, status=Fake(name="running"))
 sys.modules["distributed"] = Fake(get_worker=lambda: worker)
 
 def reuses():
@@ -29,17 +29,19 @@ def reuses():
         bytearray(2**20)
     return faults() - before < 20
 
-def wait():
-    with worker_heap._reusing:
-        pass
+def settled():
+    """Whether memory is reused, once any watcher has looked again."""
+    looks.clear()
+    while worker_heap._watching.locked() and len(looks) < 3:
+        time.sleep(0.01)
+    return reuses()
 
-seen = [reuses()]
-worker_heap._IDLE_SECONDS = 1000
+seen = [settled()]
+worker_heap._IDLE_SECONDS, worker_heap._CHECK_SECONDS = 1000, 0.05
 worker_heap.reuse_freed_memory()
-seen.append(reuses())
+seen.append(settled())
 {end}
-wait()
-print(*seen, reuses())
+print(*seen, settled())
 """
 DASK = {"MALLOC_TRIM_THRESHOLD_": "65536"}
 
@@ -48,7 +50,7 @@ DASK = {"MALLOC_TRIM_THRESHOLD_": "65536"}
     ("settings", "end", "expected"),
     [
         (DASK, "worker_heap._IDLE_SECONDS = 0", "False True False"),
-        (DASK, "used[0] = 55; wait(); worker_heap.reuse_freed_memory()", "False True False"),
+        (DASK, "used[0] = 55", "False True False"),
         (DASK | {"MALLOC_MMAP_THRESHOLD_": "65536"}, "", "False False False"),
     ],
     ids=["idle", "short of memory", "the operator's own settings"],
