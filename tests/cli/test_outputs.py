@@ -1,5 +1,6 @@
 """Outputs that cannot be written, or must not be."""
 
+import os
 import resource
 from pathlib import Path
 
@@ -142,7 +143,9 @@ def test_a_write_that_fails_halfway_leaves_the_old_result(old_output):
     def limit_files():
         resource.setrlimit(resource.RLIMIT_FSIZE, (200, 200))
 
-    run = run_process("solve", "hand.csv", "--method", "uniform", preexec_fn=limit_files)
+    # Python would save bytecode cut short at the limit, and later runs would fail to load it.
+    env = os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}
+    run = run_process("solve", "hand.csv", "--method", "uniform", preexec_fn=limit_files, env=env)
     run.fails(1, "Cannot write reserves.json")
 
 

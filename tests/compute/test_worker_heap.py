@@ -30,7 +30,7 @@ def reuses():
     return faults() - before < 20
 
 def settled():
-    """Whether memory is reused, once any watcher has looked again."""
+    # Whether memory is reused, once any watcher has looked again.
     looks.clear()
     while worker_heap._watching.locked() and len(looks) < 3:
         time.sleep(0.01)

@@ -35,7 +35,7 @@ def run(code, temporary_file="unnamed", **options):
     start = "import os, signal, threading\nfrom reserve_cli.storage.atomic import *\n"
     if temporary_file == "named":
         start += "vars(os).pop('O_TMPFILE', None)\n"
-    return subprocess.run([sys.executable, "-c", start + code], timeout=60, **options)
+    return subprocess.run([sys.executable, "-B", "-c", start + code], timeout=60, **options)
 
 
 def folder():
