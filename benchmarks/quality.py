@@ -13,9 +13,10 @@ LOGS = [("exchange", 1_000_000), ("exchange", 10_000), ("long-tail", 200_000), (
 PHASES = {
     "Reading": "Read",
     "Finding baselines": "Baselines",
-    "Solving the LP": "LP and bound",
+    "Solving the LP": "LP",
     "Rounding": "Rounding",
     "Polishing": "Polish",
+    "Proving the bound": "Bound",
     "Replaying": "Replay",
     "Testing on held-out auctions": "Holdout",
 }

@@ -76,6 +76,7 @@ def certify(problem: Problem, fit: Fit) -> FitDiagnostics:
     if problem.options.method != "lp":
         return FitDiagnostics(measured)
     lp, rounding = fit.relaxation or _relax_and_round(problem)
+    problem.work.progress("Proving the bound", 0, 0)
     proof = lp.certify()
     return FitDiagnostics(
         measured,
