@@ -3,12 +3,13 @@
 from pathlib import Path
 
 from benchmarks.harness import table
-from benchmarks.scale import HEADER, LIMIT, daily_logs, solved
+from benchmarks.scale import HEADER, LIMIT, daily_logs, in_turn, solved
 
 
 def run(workdir: Path) -> str:
     days, output = daily_logs(workdir, 40), workdir / "huge.json"
-    ten, ten_row = solved("Ten days, 2 GiB", days[:10], output, *LIMIT)
-    forty, forty_row = solved("Forty days, 2 GiB", days, output, *LIMIT)
-    ratio = f"Forty days take {forty.seconds / ten.seconds:.2f} times as long as ten."
-    return f"{table(HEADER, [ten_row, forty_row])}\n\n{ratio}"
+    (_, ten), (_, forty), ratio = in_turn(
+        lambda: solved("Ten days, 2 GiB", days[:10], output, *LIMIT),
+        lambda: solved("Forty days, 2 GiB", days, output, *LIMIT),
+    )
+    return f"{table(HEADER, [ten, forty])}\n\nForty days take {ratio} as long as ten."

@@ -1,6 +1,8 @@
 """Logs larger than the memory allowed, on disk and on a cluster."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -11,23 +13,33 @@ LIMIT = ("--memory-limit", "2GiB")
 REPEATS = 3
 HEADER = ["Run", "Bids", "Seconds", "Peak memory", "Revenue", "÷ bound", "÷ exact replay"]
 
+Run = tuple[Any, ...]  # what was measured, its row of the table, and any note
+
 
 def run(workdir: Path) -> str:
     days, output = daily_logs(workdir, 10), workdir / "scale.json"
     measure(reserve("solve", days[0], "-o", output))
     one, one_row = solved("One day", days[:1], output, *LIMIT)
     disk, disk_row = solved("Ten days, 2 GiB", days, output, *LIMIT)
-    in_memory, clustered = [], []
-    for _ in range(REPEATS):  # in turn, so that both meet the same machine
-        in_memory.append(solved("Ten days in memory", days, output, "--memory-limit", "16GiB"))
-        clustered.append(on_cluster("Ten days, two workers", days, output))
-    (memory, memory_row), (cluster, cluster_row, traffic) = (
-        sorted(runs, key=lambda run: run[0].seconds)[REPEATS // 2]
-        for runs in (in_memory, clustered)
+    (_, memory_row), (_, cluster_row, traffic), ratio = in_turn(
+        lambda: solved("Ten days in memory", days, output, "--memory-limit", "16GiB"),
+        lambda: on_cluster("Ten days, two workers", days, output),
     )
     notes = f"Ten days take {disk.seconds / one.seconds:.1f} times as long as one. "
-    notes += f"The workers take {cluster.seconds / memory.seconds:.2f} times as long as in memory."
+    notes += f"The workers take {ratio} as long as in memory."
     return table(HEADER, [one_row, disk_row, memory_row, cluster_row]) + f"\n\n{notes} {traffic}."
+
+
+def in_turn(base: Callable[[], Run], other: Callable[[], Run]) -> tuple[Run, Run, str]:
+    """The median run of each, and the ratio of their times with its range over the pairs."""
+    pairs = [(base(), other()) for _ in range(REPEATS)]
+    ratios = [second[0].seconds / first[0].seconds for first, second in pairs]
+    first, second = (
+        sorted(runs, key=lambda run: run[0].seconds)[REPEATS // 2]
+        for runs in zip(*pairs, strict=True)
+    )
+    ratio = second[0].seconds / first[0].seconds
+    return first, second, f"{ratio:.2f} times ({min(ratios):.2f} to {max(ratios):.2f} by pair)"
 
 
 def daily_logs(workdir: Path, days: int) -> list[Path]:
