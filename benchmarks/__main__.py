@@ -9,7 +9,7 @@ from pathlib import Path
 
 PARTS = (
     *("nights", "live", "next_day", "coverage", "quality", "speed"),
-    *("house_rules", "openrtb", "scale", "race"),
+    *("house_rules", "openrtb", "scale", "traffic", "race"),
 )
 ON_REQUEST = ("huge",)  # needs about 10 GB of disk
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import polars as pl
+from distributed import Client, LocalCluster
 
 from benchmarks.harness import Measured, log_file, measure, reserve, table
 from reserve_cli.output.result.file import read_result
@@ -54,12 +55,15 @@ def solved(name: str, logs: list[Path], output: Path, *flags: str) -> tuple[Meas
     return done, [name, *figures, f"{revenue / bound:.4f}", f"{revenue / exact:.12f}"]
 
 
-def on_cluster(name: str, logs: list[Path], output: Path) -> tuple[Measured, list[str], str]:
-    """On a new cluster with Dask's defaults. Peak memory here is the client's."""
-    from distributed import Client, LocalCluster
-
+def two_workers() -> LocalCluster:
+    """A new cluster on this machine, with Dask's defaults."""
     settings = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster:
+    return LocalCluster(n_workers=2, threads_per_worker=1, **settings)
+
+
+def on_cluster(name: str, logs: list[Path], output: Path) -> tuple[Measured, list[str], str]:
+    """Peak memory here is the client's."""
+    with two_workers() as cluster:
         address = cluster.scheduler_address
         done, row = solved(name, logs, output, "--scheduler", address)
         with Client(address) as client:
