@@ -14,7 +14,7 @@ from reserve_cli.auction.rule import PLAIN_RULE, AuctionRule, Pricing, unreserve
 from reserve_cli.compute.jit import kernel
 from reserve_cli.compute.runner import Handle, KeepStep, R, Runner, Task
 
-_PER_BID = ("buyer", "bid", "floor")
+_PER_BID = ("buyer", "bid", "floor", "cutoff", "base")
 _PER_AUCTION = ("weight", "key", "segment", "time", "control", "seller_floor", "fallback")
 
 
@@ -37,6 +37,8 @@ class Shard:
     control: Mask | None = None  # (auctions,) whether it ran with none of our reserves
     seller_floor: Floats | None = None  # (auctions,) applies on top of our reserves
     fallback: Floats | None = None  # (auctions,) what it earns unsold
+    cutoff: Floats | None = None  # (bids,) the floor under which it could not have been logged
+    base: Floats | None = None  # (bids,) the base price, of which a buyer's reserve is a multiple
     rule: AuctionRule = PLAIN_RULE
 
     def __len__(self) -> int:
@@ -54,6 +56,14 @@ class Shard:
     def pricing(self) -> Pricing:
         """The rule's prices, in the form that kernels take."""
         return self.rule.pricing(self.seller_floor, self.fallback)
+
+    def in_base_units(self, prices: Floats) -> Floats:
+        """One price per bid, as a multiple of that bid's base price."""
+        return prices if self.base is None else prices / self.base
+
+    def in_money(self, multipliers: Floats) -> Floats:
+        """One multiplier per bid, as a price."""
+        return multipliers if self.base is None else multipliers * self.base
 
     @property
     def sizes(self) -> Ints:
