@@ -20,6 +20,7 @@ from reserve_cli.logs.key_check.search import MOSTLY_LONE, USUAL_REPEATS, Key, K
 from reserve_cli.logs.messages import counted, flag_text, listed, quoted
 from reserve_cli.logs.reader import ReadPlan
 from reserve_cli.logs.summary.batch_stats import BatchStats
+from reserve_cli.notices import Notice
 
 # When no better key is found. Lower values warn of more wrong keys, and of more sound logs.
 _MANY_REPEATS = 0.2  # share of rows
@@ -56,7 +57,7 @@ class Grouping:
 
 def key_warnings(
     plan: ReadPlan, all_stats: list[BatchStats], grouping: Grouping, runner: Runner
-) -> Iterator[str]:
+) -> Iterator[Notice]:
     """If the key is in doubt, this reads a sample of the log again."""
     key = tuple(next(stats.columns.get("auction", []) for stats in all_stats if stats.kept))
     has_repeats = grouping.repeats > USUAL_REPEATS * grouping.rows
@@ -75,7 +76,7 @@ def key_warnings(
         yield from _without_remedy(key, grouping, search)
 
 
-def _suggestion(key: Key, better: Key, search: KeySearch, grouping: Grouping) -> str:
+def _suggestion(key: Key, better: Key, search: KeySearch, grouping: Grouping) -> Notice:
     if set(better) > set(key):
         added = listed(name for name in better if name not in key)
         problem = (
@@ -89,14 +90,15 @@ def _suggestion(key: Key, better: Key, search: KeySearch, grouping: Grouping) ->
     counts = search.counts(better)
     tried = "" if counts.rows == grouping.rows else f"in a sample of {counts.rows:,} rows "
     flags = " ".join(flag_text("--auction-col", name) for name in better)
-    return (
+    return Notice(
+        "better_auction_key",
         f"{problem} Another key fits better: {tried}it gives {counted(counts.bids, 'bid')} in "
         f"{counted(counts.auctions, 'auction')}, with {counted(counts.repeats, 'repeat')}. "
-        f"To use it, give {flags}"
+        f"To use it, give {flags}",
     )
 
 
-def _without_remedy(key: Key, grouping: Grouping, search: KeySearch | None) -> Iterator[str]:
+def _without_remedy(key: Key, grouping: Grouping, search: KeySearch | None) -> Iterator[Notice]:
     if grouping.repeats >= max(_ENOUGH_REPEATS, _MANY_REPEATS * grouping.rows):
         remedy = "No other column gives a better key, so export the one that separates them."
         if search and search.removes_repeats((AUCTION,), (AUCTION, FILE)):
@@ -104,30 +106,33 @@ def _without_remedy(key: Key, grouping: Grouping, search: KeySearch | None) -> I
                 "The same ids recur in several files. To separate those, move each file into a "
                 "folder such as part=1/, part=2/, and make that a part of the key."
             )
-        yield (
+        yield Notice(
+            "repeated_buyers",
             f"{_repeats(grouping)}, and only a buyer's highest counts. That is right if buyers "
-            f"bid several times. If not, separate auctions share a key ({listed(key)}). {remedy}"
+            f"bid several times. If not, separate auctions share a key ({listed(key)}). {remedy}",
         )
     if grouping.lone_share >= MOSTLY_LONE:
         lone = _lone(grouping)
-        yield (
+        yield Notice(
+            "single_bid_auctions",
             f"{lone[0].upper()}{lone[1:]}, so buyers hardly compete. If the key ({listed(key)}) "
             "is the bid's own id, name the auction's with --auction-col. If the log holds only "
-            "winners, export the losing bids too."
+            "winners, export the losing bids too.",
         )
 
 
-def _lump(sample: pl.DataFrame, key: Key) -> str | None:
+def _lump(sample: pl.DataFrame, key: Key) -> Notice | None:
     """A warning if one id has far more rows than the others, as a placeholder would."""
     groups = sample.group_by(AUCTION).agg(pl.len(), pl.first(AUCTION_TEXT)).sort("len", AUCTION)
     _, largest, text = groups.row(-1)
     usual = groups["len"][int(0.9 * (len(groups) - 1))]
     if not _is_lump(largest, usual, len(sample)):
         return None
-    return (
+    return Notice(
+        "placeholder_auction_id",
         f"Auction {quoted(text)} has at least {largest:,} bids, while nine in ten have at most "
         f"{usual:,}. If that id is a placeholder, which lumps unrelated bids together, leave them "
-        f"out with {flag_text('--where', f'{key[0]}!={text}')}"
+        f"out with {flag_text('--where', f'{key[0]}!={text}')}",
     )
 
 
