@@ -22,6 +22,7 @@ from reserve_cli.logs.columns.roles import Header, bid_columns, buyer_columns, c
 from reserve_cli.logs.messages import flag_text, listed, quoted
 from reserve_cli.logs.read_options import ReadOptions
 from reserve_cli.logs.sources import Source
+from reserve_cli.notices import Notice
 
 # Prebid.js lists bids under the floor separately, and repeats the winners in a third list.
 _PREBID_BIDS = ("bidsreceived", "bidsrejected")
@@ -221,9 +222,10 @@ def _with_rejected_warning(layout: Layout) -> Layout:
     if len(layout.bid_lists) < 2 or any("reason" in leaf(name) for name in layout.statuses):
         return layout
     received, rejected = layout.bid_lists[:2]
-    warning = (
+    warning = Notice(
+        "no_rejection_reason",
         f"The bids in {quoted(rejected)} have no rejectionReason, so all count as demand, as if "
-        f"they only missed the floor. To leave them out, give {flag_text('--bid-list', received)}"
+        f"they only missed the floor. To leave them out, give {flag_text('--bid-list', received)}",
     )
     return replace(layout, warnings=(*layout.warnings, warning))
 

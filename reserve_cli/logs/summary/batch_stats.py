@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from reserve_cli.arrays import Ints, Mask
+from reserve_cli.notices import Notice
 
 EXAMPLES = 3
 VALUES_SEEN = 30
@@ -65,5 +66,5 @@ class BatchStats:
     decimal_marks: dict[str, str] = field(default_factory=dict)  # by column
     day_first: bool | None = None  # as shown by the dates; None where they do not show it
     unsure_dates: list[tuple[int, int, int]] = field(default_factory=list)  # (year, first, second)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
     hints: list[str] = field(default_factory=list)

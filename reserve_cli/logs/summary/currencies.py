@@ -10,6 +10,7 @@ from reserve_cli.logs.read_options import ReadOptions
 from reserve_cli.logs.summary.batch_stats import BatchStats
 from reserve_cli.logs.summary.read_summary import Conversion
 from reserve_cli.logs.values.currency import rate_of, same_currency
+from reserve_cli.notices import Notice
 
 
 class Currencies:
@@ -38,23 +39,29 @@ class Currencies:
             if self._options.currency and rate is not None and rate != 1
         ]
 
-    def warnings(self) -> Iterator[str]:
+    def warnings(self) -> Iterator[Notice]:
         target, unnamed = self._options.currency, self._bids[""]
         if target and unnamed and (len(self._bids) > 1 or self._options.rate):
             yield (
-                f"{unnamed:,} of {counted(self._bids.total(), 'bid')} have no currency, and were "
-                f"taken to be in {target}. To convert them, export the currency as a column, or "
-                "state it in the bid's name, as in bid_eur."
+                Notice(
+                    "currency_assumed",
+                    f"{unnamed:,} of {counted(self._bids.total(), 'bid')} have no currency, and were "
+                    f"taken to be in {target}. To convert them, export the currency as a column, or "
+                    "state it in the bid's name, as in bid_eur.",
+                )
             )
         for column, own, of_bid in self._prices:
             if own and not of_bid and not target and own not in SHARED_SIGNS:
                 yield (
-                    f"Column {quoted(column)} is in {quoted(own)}, and the bids, which have no "
-                    "currency, were taken to be so too. Name theirs with --currency."
+                    Notice(
+                        "currency_assumed",
+                        f"Column {quoted(column)} is in {quoted(own)}, and the bids, which have no "
+                        "currency, were taken to be so too. Name theirs with --currency.",
+                    )
                 )
         yield from self._possible_mixes()
 
-    def _possible_mixes(self) -> Iterator[str]:
+    def _possible_mixes(self) -> Iterator[Notice]:
         seen: dict[str, set[str]] = {}
         for stats in self._stats:
             for column, values in stats.possible_currencies.items():
@@ -62,11 +69,14 @@ class Currencies:
         for column, found in seen.items():
             if len(found) > 1:
                 yield (
-                    f"Column {quoted(column)} has several values, such as "
-                    f"{listed(sorted(found)[:3])}, but all bids were taken to be in one currency. "
-                    "If it gives their currency, export that as a code such as USD in a column "
-                    "named currency, or keep one value with "
-                    f"{flag_text('--where', f'{column}={min(found)}')}"
+                    Notice(
+                        "possible_currency_mix",
+                        f"Column {quoted(column)} has several values, such as "
+                        f"{listed(sorted(found)[:3])}, but all bids were taken to be in one currency. "
+                        "If it gives their currency, export that as a code such as USD in a column "
+                        "named currency, or keep one value with "
+                        f"{flag_text('--where', f'{column}={min(found)}')}",
+                    )
                 )
 
     def _single(self) -> list[str]:

@@ -11,16 +11,19 @@ from reserve_cli.logs.summary.batch_stats import EXAMPLES, VALUES_SEEN, BatchSta
 from reserve_cli.logs.summary.currencies import Currencies
 from reserve_cli.logs.summary.read_summary import Dropped, FileNote, ReadSummary
 from reserve_cli.logs.summary.statuses import excluded_bids, status_warnings
+from reserve_cli.notices import Notice
 
 # The warning for each kind of `BatchStats.oddities`.
 _ODDITIES = {
-    "uneven": (
+    "uneven": Notice(
+        "uneven_rows",
         "Read {rows} with fewer or more fields than the header, taking the odd ones to be blanks "
-        "at the end. The first is {place}."
+        "at the end. The first is {place}.",
     ),
-    "quotes": (
+    "quotes": Notice(
+        "doubtful_quotes",
         "In {rows}, a quoted value spans lines that look like rows. It was read as one value. If "
-        "the quotes are stray ones, remove them or export with quoting. The first is {place}."
+        "the quotes are stray ones, remove them or export with quoting. The first is {place}.",
     ),
 }
 
@@ -115,7 +118,7 @@ def _dropped(all_stats: list[BatchStats], places: _Places) -> list[Dropped]:
     return [Dropped(reason, count, examples[reason]) for reason, count in counts.most_common()]
 
 
-def _bad_rows(reading: ReadSummary, options: ReadOptions) -> list[str]:
+def _bad_rows(reading: ReadSummary, options: ReadOptions) -> list[Notice]:
     bad = sum(dropped.rows for dropped in reading.dropped)
     if not bad:
         return []
@@ -137,7 +140,7 @@ def _bad_rows(reading: ReadSummary, options: ReadOptions) -> list[str]:
             f"--max-bad-rows {options.max_bad_rows:g} allows: {reasons}. "
             f"Fix them, or raise --max-bad-rows to skip them.{hint}"
         )
-    return [f"Skipped {counted(bad, 'row')} of {rows:,} ({share}): {reasons}."]
+    return [Notice("bad_rows", f"Skipped {counted(bad, 'row')} of {rows:,} ({share}): {reasons}.")]
 
 
 def _why_empty(reading: ReadSummary, all_stats: list[BatchStats], options: ReadOptions) -> str:
@@ -198,13 +201,14 @@ def _check_conventions(all_stats: list[BatchStats]) -> None:
         )
 
 
-def _warnings(all_stats: list[BatchStats], places: _Places) -> Iterator[str]:
+def _warnings(all_stats: list[BatchStats], places: _Places) -> Iterator[Notice]:
     for stats in all_stats:
         yield from stats.warnings
-    for kind, text in _ODDITIES.items():
+    for kind, notice in _ODDITIES.items():
         if odd := [stats for stats in all_stats if kind in stats.oddities]:
             rows = counted(sum(stats.oddities[kind][0] for stats in odd), "row")
-            yield text.format(rows=rows, place=places.name(odd[0], odd[0].oddities[kind][1]))
+            place = places.name(odd[0], odd[0].oddities[kind][1])
+            yield Notice(notice.code, notice.format(rows=rows, place=place))
     yield from status_warnings(all_stats)
     for role in ("auction", "buyer", "bid"):
         choices = {
@@ -213,13 +217,19 @@ def _warnings(all_stats: list[BatchStats], places: _Places) -> Iterator[str]:
         if len(choices) > 1:
             uses = "; ".join(f"{listed(t.columns[role])} in {t.file}" for t in choices.values())
             yield (
-                f"The files do not agree on the {role} column: {uses}. "
-                f"If these are not the same thing, give --{role}-col."
+                Notice(
+                    "columns_differ",
+                    f"The files do not agree on the {role} column: {uses}. "
+                    f"If these are not the same thing, give --{role}-col.",
+                )
             )
     if any(stats.first_price for stats in all_stats):
         yield (
-            "The log is marked as first-price. Buyers bid differently there, so replaying it as "
-            "second-price auctions is only a what-if, not a forecast."
+            Notice(
+                "first_price",
+                "The log is marked as first-price. Buyers bid differently there, so replaying it as "
+                "second-price auctions is only a what-if, not a forecast.",
+            )
         )
 
 

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from reserve_cli.notices import Notice
+
 
 @dataclass(frozen=True)
 class FileNote:
@@ -52,7 +54,7 @@ class ReadSummary:
     passed_over: list[str] = field(default_factory=list)  # marker and header-only files
     currencies: list[str] = field(default_factory=list)  # of the rows kept, after conversion
     currency_segment: int | None = None  # which --by column is the currency
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
     weightless: int = 0  # rows left out for a weight of zero
     excluded: list[Excluded] = field(default_factory=list)
     conversions: list[Conversion] = field(default_factory=list)

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from reserve_cli.logs.messages import counted, flag_text, quoted
 from reserve_cli.logs.summary.batch_stats import BatchStats
 from reserve_cli.logs.summary.read_summary import Excluded
+from reserve_cli.notices import Notice
 
 _VALUES_SHOWN = 8
 
@@ -18,12 +19,15 @@ def excluded_bids(all_stats: list[BatchStats]) -> list[Excluded]:
     ]
 
 
-def status_warnings(all_stats: list[BatchStats]) -> Iterator[str]:
+def status_warnings(all_stats: list[BatchStats]) -> Iterator[Notice]:
     for column, counts in _totals(stats.excluded for stats in all_stats).items():
         yield (
-            f"Left out {counted(counts.total(), 'bid')} that could not have won, by column "
-            f"{quoted(column)}: {_described(counts)}. To choose for yourself, list the values to "
-            f"keep, each as {flag_text('--where', f'{column}=VALUE')}."
+            Notice(
+                "bids_excluded",
+                f"Left out {counted(counts.total(), 'bid')} that could not have won, by column "
+                f"{quoted(column)}: {_described(counts)}. To choose for yourself, list the values to "
+                f"keep, each as {flag_text('--where', f'{column}=VALUE')}.",
+            )
         )
     kept = sum(stats.kept for stats in all_stats)
     for column, counts in _totals(stats.unknown_statuses for stats in all_stats).items():
@@ -32,9 +36,12 @@ def status_warnings(all_stats: list[BatchStats]) -> Iterator[str]:
         values = [value for value, _ in counts.most_common(_VALUES_SHOWN)]
         flags = " ".join(flag_text("--where", f"{column}!={value}") for value in values)
         yield (
-            f"Column {quoted(column)} has statuses whose meaning is not known, so their bids "
-            f"count as demand: {_described(counts)}. Leave out any that mean a bid could not "
-            f"have won (blocked, ineligible or late), choosing from {flags}"
+            Notice(
+                "unknown_status",
+                f"Column {quoted(column)} has statuses whose meaning is not known, so their bids "
+                f"count as demand: {_described(counts)}. Leave out any that mean a bid could not "
+                f"have won (blocked, ineligible or late), choosing from {flags}",
+            )
         )
 
 

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 
 from reserve_cli.logs.messages import quoted
+from reserve_cli.notices import Notice
 
 _GROUPS_SHOWN = 5
 _INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060\ufeff]")
@@ -13,7 +14,7 @@ _TRAILING = " .,;:!?'\"`-_/\\|*\u2019\u201d\u3001\u3002"
 
 def twin_warnings(
     buyers: Sequence[str], segments: Sequence[tuple[str, ...]], segment_by: Sequence[str]
-) -> Iterator[str]:
+) -> Iterator[Notice]:
     subjects = {"buyers": buyers} | {
         f"values of {quoted(column)}": sorted({segment[index] for segment in segments})
         for index, column in enumerate(segment_by)
@@ -23,9 +24,12 @@ def twin_warnings(
             shown = "; ".join(map(_spelled_out, groups[:_GROUPS_SHOWN]))
             more = len(groups) - _GROUPS_SHOWN
             yield (
-                f"Some {subject} differ only in case, Unicode form or trailing punctuation: "
-                f"{shown}{f'; and {more:,} more' if more > 0 else ''}. They are kept separate. "
-                "If they are the same, give them one spelling in the export."
+                Notice(
+                    "similar_names",
+                    f"Some {subject} differ only in case, Unicode form or trailing punctuation: "
+                    f"{shown}{f'; and {more:,} more' if more > 0 else ''}. They are kept separate. "
+                    "If they are the same, give them one spelling in the export.",
+                )
             )
 
 

@@ -24,6 +24,7 @@ from reserve_cli.logs.values.numbers import (
     shown_mark,
 )
 from reserve_cli.logs.values.times import Times, read_times, shown_day_first
+from reserve_cli.notices import Notice
 
 T = TypeVar("T")
 
@@ -129,8 +130,11 @@ class Cells:
                 "--decimal dot.",
             )
         self._stats.warnings.append(
-            f"Numbers such as 1.234 in {_column_name(name)} were read with a decimal "
-            "point. If the dot separates thousands, give --decimal comma."
+            Notice(
+                "decimal_mark_assumed",
+                f"Numbers such as 1.234 in {_column_name(name)} were read with a decimal "
+                "point. If the dot separates thousands, give --decimal comma.",
+            )
         )
         return numbers
 

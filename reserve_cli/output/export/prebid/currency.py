@@ -5,6 +5,7 @@ import re
 from reserve_cli.auction.reserve_table import ReserveTable
 from reserve_cli.errors import InputError
 from reserve_cli.logs.columns.aliases import CURRENCY, usual
+from reserve_cli.notices import Notice
 from reserve_cli.output.wording import quoted
 from reserve_cli.report import Result
 
@@ -21,7 +22,7 @@ def requested_currency(result: Result, flag: str | None) -> str | None:
 
 
 def in_one_currency(
-    table: ReserveTable, currency: str | None, warnings: list[str]
+    table: ReserveTable, currency: str | None, warnings: list[Notice]
 ) -> tuple[ReserveTable, str]:
     """The table without its currency column and the other currencies' rows, and the code."""
     code = currency.strip().upper() if currency else None
@@ -36,7 +37,12 @@ def in_one_currency(
                 f"{quoted(found)}. Choose which to export with --currency."
             )
         if others := [other for other in found if other != code]:
-            warnings.append(f"The reserves in {quoted(others)} are left out of this file.")
+            warnings.append(
+                Notice(
+                    "currencies_left_out",
+                    f"The reserves in {quoted(others)} are left out of this file.",
+                )
+            )
         rows = {key: reserve for key, reserve in table.rows.items() if not key[0]}
         for (segment, buyer), reserve in table.rows.items():
             if segment and segment[at].upper() == code:
@@ -44,7 +50,12 @@ def in_one_currency(
         columns = table.segment_by[:at] + table.segment_by[at + 1 :]
         table = ReserveTable(rows, columns, table.default)
     if code is None:
-        warnings.append("The reserves name no currency, so USD is assumed. Set it with --currency.")
+        warnings.append(
+            Notice(
+                "usd_assumed",
+                "The reserves name no currency, so USD is assumed. Set it with --currency.",
+            )
+        )
         return table, "USD"
     if not re.fullmatch("[A-Z]{3}", code):
         raise InputError(

@@ -7,6 +7,7 @@ from decimal import Decimal
 from typing import Any
 
 from reserve_cli.auction.reserve_table import ALL_SEGMENTS, ReserveTable
+from reserve_cli.notices import Notice
 from reserve_cli.output.export.exporters import Export, ExportOptions
 from reserve_cli.output.export.prebid import pitfalls, rules
 from reserve_cli.output.export.prebid.currency import in_one_currency, requested_currency
@@ -29,7 +30,7 @@ class _Model:
 
 def export(result: Result, options: ExportOptions) -> Export:
     """Per-bidder floors, or one floor per segment for a result of `--method uniform`."""
-    warnings: list[str] = []
+    warnings: list[Notice] = []
     currency = requested_currency(result, options.currency)
     table, currency = in_one_currency(result.reserves, currency, warnings)
     model = _model(table, result.settings.get("method") == "uniform", warnings)
@@ -50,7 +51,7 @@ def export(result: Result, options: ExportOptions) -> Export:
     return Export(data, warnings)
 
 
-def _model(table: ReserveTable, uniform: bool, warnings: list[str]) -> _Model:
+def _model(table: ReserveTable, uniform: bool, warnings: list[Notice]) -> _Model:
     bidder, *fields = field_names(table.segment_by)
     prices = rules.shared_prices(table, warnings) if uniform else None
     if prices is None:
@@ -77,20 +78,26 @@ def _model_group(model: _Model, currency: str) -> dict[str, Any]:
     return {"modelWeight": 100, "modelVersion": f"reserve-{digest[:12]}", **group}
 
 
-def _skip_rate(share: float | None, result: Result, warnings: list[str]) -> dict[str, float]:
+def _skip_rate(share: float | None, result: Result, warnings: list[Notice]) -> dict[str, float]:
     """The `skipRate` key, if any: the percentage of auctions that Prebid runs without floors."""
     if share is None:
         if result.settings.get("control_share"):
             warnings.append(
-                "These reserves were solved with a control slice, but this file sets none aside. "
-                "Add --control-share, unless your Prebid configuration sets skipRate."
+                Notice(
+                    "no_skip_rate",
+                    "These reserves were solved with a control slice, but this file sets none aside. "
+                    "Add --control-share, unless your Prebid configuration sets skipRate.",
+                )
             )
         return {}
     rate = float(Decimal(str(share)) * 100)  # in binary, 0.07 * 100 is 7.000000000000001
     if rate.is_integer():
         return {"skipRate": int(rate)}
     warnings.append(
-        f"Prebid Server takes only a whole percentage as skipRate, so {rate:g} works only in "
-        "Prebid.js. For Prebid Server, give --control-share in steps of 0.01."
+        Notice(
+            "fractional_skip_rate",
+            f"Prebid Server takes only a whole percentage as skipRate, so {rate:g} works only in "
+            "Prebid.js. For Prebid Server, give --control-share in steps of 0.01.",
+        )
     )
     return {"skipRate": rate}

@@ -9,6 +9,7 @@ from decimal import ROUND_DOWN, Context, Decimal
 
 from reserve_cli.auction.reserve_table import ALL_SEGMENTS, ReserveTable, Segment
 from reserve_cli.errors import InputError
+from reserve_cli.notices import Notice
 from reserve_cli.output.wording import price, printable, quoted, segment_label
 
 WILDCARD = "*"
@@ -21,14 +22,14 @@ _HIGHEST_FLOOR = 1e9
 Rule = tuple[str, ...]  # a value or the wildcard for each schema field
 
 
-def buyer_rules(table: ReserveTable, warnings: list[str]) -> dict[Rule, float]:
+def buyer_rules(table: ReserveTable, warnings: list[Notice]) -> dict[Rule, float]:
     """One rule per row: the buyer, then the segment's values."""
     buyers = _keys("buyer", {buyer for _, buyer in table.rows})
     segments = _segment_keys(table, warnings)
     return {(buyers[b], *segments[s]): reserve for (s, b), reserve in table.rows.items()}
 
 
-def shared_prices(table: ReserveTable, warnings: list[str]) -> dict[Segment, float] | None:
+def shared_prices(table: ReserveTable, warnings: list[Notice]) -> dict[Segment, float] | None:
     """The price that all buyers share in each segment, or None, with a warning, if some differ."""
     first: dict[Segment, tuple[str, float]] = {}
     for (segment, buyer), reserve in sorted(table.rows.items()):
@@ -36,38 +37,47 @@ def shared_prices(table: ReserveTable, warnings: list[str]) -> dict[Segment, flo
         if reserve != shared:
             label = segment_label(dict(zip(table.segment_by, segment, strict=False)))
             warnings.append(
-                f"These reserves come from --method uniform, but {quoted([other])} has "
-                f"{price(shared)} and {quoted([buyer])} has {price(reserve)} in {label}. "
-                "The file therefore has per-bidder floors, which Prebid Server Go cannot use. "
-                "For one floor per segment, solve without --previous and do not edit the result."
+                Notice(
+                    "not_uniform",
+                    f"These reserves come from --method uniform, but {quoted([other])} has "
+                    f"{price(shared)} and {quoted([buyer])} has {price(reserve)} in {label}. "
+                    "The file therefore has per-bidder floors, which Prebid Server Go cannot use. "
+                    "For one floor per segment, solve without --previous and do not edit the result.",
+                )
             )
             return None
     return {segment: reserve for segment, (_, reserve) in first.items()}
 
 
 def segment_rules(
-    table: ReserveTable, prices: dict[Segment, float], warnings: list[str]
+    table: ReserveTable, prices: dict[Segment, float], warnings: list[Notice]
 ) -> dict[Rule, float]:
     """One rule per segment, for every bidder, including those that the table does not list."""
     if any(reserve < table.default for reserve in prices.values()):
         warnings.append(
-            "With no bidder field, a new buyer gets the same floor as the others, which can be "
-            f"lower than the result's default_reserve of {price(table.default)}."
+            Notice(
+                "below_default",
+                "With no bidder field, a new buyer gets the same floor as the others, which can be "
+                f"lower than the result's default_reserve of {price(table.default)}.",
+            )
         )
     segments = _segment_keys(table, warnings)
     return {segments[segment]: reserve for segment, reserve in prices.items()}
 
 
-def _segment_keys(table: ReserveTable, warnings: list[str]) -> dict[Segment, Rule]:
+def _segment_keys(table: ReserveTable, warnings: list[Notice]) -> dict[Segment, Rule]:
     segments = {segment for segment, _ in table.rows if segment}
     keys = []
     for at, column in enumerate(table.segment_by):
         keys.append(_keys(f"{printable(column)} value", {segment[at] for segment in segments}))
         if "" in keys[at]:
             warnings.append(
-                f"Prebid cannot match an empty {quoted([column])}, so those rules say "
-                f"'{NO_VALUE}'. Unless your function for that field returns '{NO_VALUE}', "
-                "such bids get the all-segments floor."
+                Notice(
+                    "empty_segment",
+                    f"Prebid cannot match an empty {quoted([column])}, so those rules say "
+                    f"'{NO_VALUE}'. Unless your function for that field returns '{NO_VALUE}', "
+                    "such bids get the all-segments floor.",
+                )
             )
     parts = {s: tuple(key[value] for key, value in zip(keys, s, strict=True)) for s in segments}
     parts[ALL_SEGMENTS] = (WILDCARD,) * len(keys)
