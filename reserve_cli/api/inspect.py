@@ -47,7 +47,7 @@ def inspect_log(log: BidLog) -> Inspection:
         prices=prices,
         segments=len(log.content.segments),
         top_buyers=sorted(profiles, key=lambda profile: -profile["bids"])[:_TOP_BUYERS],
-        warnings=log.reading.warnings,
+        warnings=list(log.reading.warnings),
     )
 
 

@@ -13,7 +13,8 @@ import numpy as np
 from reserve_cli.api.bid_log import BidLog
 from reserve_cli.arrays import Codes, Ints
 from reserve_cli.auction.build.bid_rows import BidRows
-from reserve_cli.auction.build.partition import NumberedRows, partition
+from reserve_cli.auction.build.partition import partition
+from reserve_cli.auction.columns import FLAGGED_COLUMNS, Column
 from reserve_cli.auction.reserve_table import Segment
 from reserve_cli.compute.local import LocalRunner
 from reserve_cli.compute.resources import Resources
@@ -129,7 +130,7 @@ def _contents(log: BidLog, first: BidLog) -> tuple[list[str], list[bytes]]:
     width = len(first.content.segment_by)
     coarse = np.array([numbers.get(segment[:width], -1) for segment in log.content.segments])
     options = first.plan.options
-    unread = [name for name in ("seller_floor", "fallback") if not getattr(options, f"{name}_col")]
+    unread = [column.name for column in FLAGGED_COLUMNS if not getattr(options, column.option)]
     tasks = [(shard, coarse, ("segment", *unread)) for shard in log.content.shards]
     return log.buyers, list(log.content.runner.map(_shard_digest, tasks))
 
@@ -172,7 +173,7 @@ def _read(
 
 
 def _assemble(
-    parts: list[NumberedRows], buyers: int
+    parts: list[BidRows], buyers: int
 ) -> Iterator[tuple[tuple["Assembly", Ints], "Shard"]]:
     """`assemble`, which also reports how many auctions have each number of bids."""
     from reserve_cli.auction.build.assemble import assemble
@@ -181,25 +182,19 @@ def _assemble(
         yield (assembly, np.bincount(shard.sizes)), shard
 
 
-def _explain(plan: ReadPlan, fault: str, key: int) -> str:
+def _explain(plan: ReadPlan, column: Column | None, key: int) -> str:
     from reserve_cli.auction.build.assemble import MAX_BIDS_IN_AUCTION
 
     auction, options = locate_auction(plan, key), plan.options
     same_id = "If the id is shared by several ad slots, add the slot's column with --auction-col."
-    if fault == "size":
+    if column is None:
         return f"There are more than {MAX_BIDS_IN_AUCTION:,} bids in {auction}. {same_id}"
-    if fault == "segment":
+    if column.name == "segment":
         return (
             f"--by {', '.join(options.by)} varies within {auction}. A segment belongs to the whole "
             f"auction, so choose columns that describe the auction, not the bid. {same_id}"
         )
-    flag, noun = {
-        "weight": (f"--weight-col {options.weight_col}", "A weight"),
-        "control": (f"--control {options.control}", "The control mark"),
-        "seller_floor": (f"--seller-floor-col {options.seller_floor_col}", "A seller's floor"),
-        "fallback": (f"--fallback-col {options.fallback_col}", "A fallback value"),
-    }[fault]
     return (
-        f"{flag} varies within {auction}. {noun} belongs to the whole auction, so give all its "
-        f"rows the same one. {same_id}"
+        f"{column.flag} {getattr(options, column.option)} varies within {auction}. A {column.noun} "
+        f"belongs to the whole auction, so give all its rows the same one. {same_id}"
     )

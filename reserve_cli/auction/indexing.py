@@ -1,6 +1,6 @@
 """Helpers for flat arrays that hold runs of items. They need no compiler, so readers use them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,16 @@ from numpy.typing import NDArray
 from reserve_cli.arrays import Ints, Keys
 
 
-def join_field(parts: Sequence[object], name: str) -> Any:
-    """The parts' arrays of this name, concatenated; None if the parts lack it."""
-    arrays = [getattr(part, name) for part in parts]
-    return None if arrays[0] is None else np.concatenate(arrays)
+def join_fields(parts: Sequence[object], names: Iterable[str]) -> dict[str, Any]:
+    """The parts' arrays of these names, concatenated. Those that they lack are left out."""
+    present = (name for name in names if getattr(parts[0], name) is not None)
+    return {name: np.concatenate([getattr(part, name) for part in parts]) for name in present}
+
+
+def take_fields(holder: object, names: Iterable[str], rows: Ints) -> dict[str, Any]:
+    """These rows of the holder's arrays of these names. Those that it lacks are left out."""
+    present = (name for name in names if getattr(holder, name) is not None)
+    return {name: getattr(holder, name).take(rows, axis=0) for name in present}
 
 
 def bytes_in(holder: object) -> int:

@@ -9,17 +9,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reserve_cli.arrays import Codes, Floats, Ints, Keys, Mask
-from reserve_cli.auction.indexing import bytes_in, group_indices, join_field, starts_of
+from reserve_cli.auction.columns import COLUMNS, OptionalColumns
+from reserve_cli.auction.indexing import group_indices, join_fields, starts_of, take_fields
 from reserve_cli.auction.rule import PLAIN_RULE, AuctionRule, Pricing, unreserved_price
 from reserve_cli.compute.jit import kernel
 from reserve_cli.compute.runner import Handle, KeepStep, R, Runner, Task
 
-_PER_BID = ("buyer", "bid", "floor", "cutoff", "base")
-_PER_AUCTION = ("weight", "key", "segment", "time", "control", "seller_floor", "fallback")
+PER_BID = ("buyer", "bid", *(column.name for column in COLUMNS if column.per == "bid"))
+PER_AUCTION = ("key", *(column.name for column in COLUMNS if column.per != "bid"))
 
 
 @dataclass(frozen=True)
-class Shard:
+class Shard(OptionalColumns):
     """Auction `a` holds the bids `starts[a]:starts[a + 1]`: at least one, the highest first.
 
     Equal bids are in the order of their buyers' names. Auctions are in the order of their keys,
@@ -32,20 +33,10 @@ class Shard:
     weight: Floats  # (auctions,)
     key: Keys  # (auctions,)
     segment: Codes  # (auctions,)
-    time: Ints | None = None  # (auctions,)
-    floor: Floats | None = None  # (bids,) the logged floor, which our reserves replace
-    control: Mask | None = None  # (auctions,) whether it ran with none of our reserves
-    seller_floor: Floats | None = None  # (auctions,) applies on top of our reserves
-    fallback: Floats | None = None  # (auctions,) what it earns unsold
-    cutoff: Floats | None = None  # (bids,) the floor under which it could not have been logged
-    base: Floats | None = None  # (bids,) the base price, of which a buyer's reserve is a multiple
     rule: AuctionRule = PLAIN_RULE
 
     def __len__(self) -> int:
         return len(self.weight)
-
-    def __sizeof__(self) -> int:
-        return bytes_in(self)
 
     @property
     def flat(self) -> tuple[Ints, Codes, Floats, Floats]:
@@ -103,12 +94,7 @@ class Shard:
         starts = starts_of(sizes)
         bids = np.repeat(first - starts[:-1], sizes)
         bids += np.arange(len(bids))
-        columns = {
-            name: column.take(chosen)
-            for names, chosen in ((_PER_BID, bids), (_PER_AUCTION, auctions))
-            for name in names
-            if (column := getattr(self, name)) is not None
-        }
+        columns = take_fields(self, PER_BID, bids) | take_fields(self, PER_AUCTION, auctions)
         return replace(self, starts=starts, **columns)
 
     def split(self, labels: NDArray[Any]) -> Iterator[tuple[int, "Shard"]]:
@@ -119,8 +105,7 @@ class Shard:
 def join_shards(shards: Sequence[Shard]) -> Shard:
     """The shards' auctions, one after the other."""
     starts = starts_of(np.concatenate([shard.sizes for shard in shards]))
-    columns = {name: join_field(shards, name) for name in (*_PER_BID, *_PER_AUCTION)}
-    return replace(shards[0], starts=starts, **columns)
+    return replace(shards[0], starts=starts, **join_fields(shards, PER_BID + PER_AUCTION))
 
 
 @dataclass(frozen=True)

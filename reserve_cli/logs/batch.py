@@ -11,6 +11,7 @@ from reserve_cli.arrays import Ints, Mask
 from reserve_cli.logs.columns.layout import Layout
 from reserve_cli.logs.sources import Source
 from reserve_cli.logs.summary.batch_stats import Skips
+from reserve_cli.notices import Notice
 
 
 class RowGroup(NamedTuple):
@@ -51,7 +52,7 @@ class Batch:
     form: tuple[str, ...]  # such as ("CSV", "gzip")
     lines: int | None = None  # where places are lines: those of the range, up to this batch's end
     skips: Skips = field(default_factory=Skips)  # lines that could not be split into columns
-    notes: Sequence[str] = ()  # warnings
+    notes: Sequence[Notice] = ()
     uneven: Ints | None = None  # places of rows that were read despite their number of fields
     doubtful_quotes: Ints | None = None  # places of quotes that could be read in two ways
 

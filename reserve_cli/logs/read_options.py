@@ -4,7 +4,7 @@ import codecs
 import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import NamedTuple
 
 from reserve_cli.errors import InputError
@@ -25,10 +25,6 @@ _SEPARATOR_SPELLINGS = {**SEPARATORS, "\\t": "\t", "space": " "} | dict.fromkeys
 _CURRENCY_CODE = re.compile(r"[A-Za-z]{3,5}")
 _RATE_RANGE = (1e-12, 1e12)
 _DECIMAL_SPELLINGS = {".": ".", "dot": ".", "point": ".", ",": ",", "comma": ","}
-_COLUMN_FIELDS = (
-    *("buyer_col", "bid_col", "weight_col", "time_col"),
-    *("floor_col", "seller_floor_col", "fallback_col"),
-)
 
 
 class Condition(NamedTuple):
@@ -170,6 +166,11 @@ class ReadOptions:
         conditions = filter(None, (*self.conditions, self.control_condition))
         single = filter(None, (getattr(self, name) for name in _COLUMN_FIELDS))
         return [*self.auction_col, *single, *self.by, *(c.column for c in conditions)]
+
+
+_COLUMN_FIELDS = [
+    f.name for f in fields(ReadOptions) if f.name.endswith("_col") and f.default is None
+]
 
 
 def _condition(text: str, flag: str = "--where", example: str = "currency=USD") -> Condition:

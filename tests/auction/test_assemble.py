@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from reserve_cli.auction.build.assemble import assemble
-from reserve_cli.auction.build.partition import NumberedRows
+from reserve_cli.auction.build.bid_rows import BidRows
 from reserve_cli.auction.shard import join_shards
 
 COLUMNS = {
@@ -15,9 +15,7 @@ COLUMNS = {
     "fallback": [0.5, 3, 0.5],
 }
 # Auction 7 has the bids 1 and 3, and auction 8 has the bid 2.
-ROWS = NumberedRows(
-    np.array([7, 8, 7], np.uint64), np.array([0, 0, 1], np.int32), np.arange(1.0, 4), *[None] * 7
-)
+ROWS = BidRows(np.array([7, 8, 7], np.uint64), np.array([0, 0, 1], np.int32), np.arange(1.0, 4))
 
 
 @pytest.mark.parametrize("name", COLUMNS)
@@ -32,4 +30,5 @@ def test_the_column_stays_with_its_auction(name):
 @pytest.mark.parametrize("name", COLUMNS)
 def test_a_column_that_varies_within_an_auction_is_a_fault(name):
     ((assembly, _),) = assemble([replace(ROWS, **{name: np.roll(COLUMNS[name], 1)})], 2)
-    assert assembly.fault == (name, 7)
+    column, auction = assembly.fault
+    assert (column.name, auction) == (name, 7)

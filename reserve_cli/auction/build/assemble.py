@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from reserve_cli.arrays import Codes, Floats, Ints
-from reserve_cli.auction.build.partition import NumberedRows, join_rows
-from reserve_cli.auction.indexing import scramble
-from reserve_cli.auction.shard import Shard
+from reserve_cli.auction.build.bid_rows import BidRows, join_rows
+from reserve_cli.auction.columns import COLUMNS, Column
+from reserve_cli.auction.indexing import scramble, take_fields
+from reserve_cli.auction.shard import PER_BID, Shard
 from reserve_cli.compute.jit import inline, kernel
 
 MAX_BIDS_IN_AUCTION = 10_000
@@ -21,11 +22,11 @@ class Assembly:
     auctions: int
     bids: int
     checksum: int  # of its content; checksums add up, in any order
-    # "size", or the name of a column that varies within an auction; and that auction's key.
-    fault: tuple[str, int] | None = None
+    # A column that varies within an auction, or None for too many bids; and that auction's key.
+    fault: tuple[Column | None, int] | None = None
 
 
-def assemble(parts: list[NumberedRows], buyers: int) -> Iterator[tuple[Assembly, Shard]]:
+def assemble(parts: list[BidRows], buyers: int) -> Iterator[tuple[Assembly, Shard]]:
     """Group rows by auction, keep each buyer's highest bid, and sort the bids."""
     rows = join_rows(parts)
     # Logs mostly keep an auction's rows together, so whole runs are sorted rather than rows.
@@ -47,25 +48,19 @@ def assemble(parts: list[NumberedRows], buyers: int) -> Iterator[tuple[Assembly,
     kept = kept[: starts[-1]]
 
     tops = kept[starts[:-1]]
-    shard = Shard(
-        starts,
-        rows.buyer[kept],
-        rows.bid[kept],
-        np.ones(len(tops)) if rows.weight is None else rows.weight[tops],
-        keys[first_runs[:-1]],
-        np.zeros(len(tops), np.int32) if rows.segment is None else rows.segment[tops],
-        None if rows.time is None else np.minimum.reduceat(rows.time[grouped], group_starts[:-1]),
-        None if rows.floor is None else rows.floor[kept],
-        None if rows.control is None else rows.control[tops],
-        None if rows.seller_floor is None else rows.seller_floor[tops],
-        None if rows.fallback is None else rows.fallback[tops],
-    )
-    faults = {"size": tops[shard.sizes > MAX_BIDS_IN_AUCTION]}
-    for name in ("weight", "segment", "control", "seller_floor", "fallback"):
-        if (column := getattr(rows, name)) is not None:
-            expected = np.repeat(column[tops], np.diff(group_starts))
-            faults[name] = grouped[column[grouped] != expected]
-    fault = next(((name, int(rows.auction[at[0]])) for name, at in faults.items() if len(at)), None)
+    columns = take_fields(rows, PER_BID, kept)
+    columns |= {"weight": np.ones(len(tops)), "segment": np.zeros(len(tops), np.int32)}
+    faults: dict[Column | None, Ints] = {None: tops[np.diff(starts) > MAX_BIDS_IN_AUCTION]}
+    for column in COLUMNS:
+        values = getattr(rows, column.name)
+        if values is not None and column.per == "least":
+            columns[column.name] = np.minimum.reduceat(values[grouped], group_starts[:-1])
+        elif values is not None and column.per == "auction":
+            columns[column.name] = values[tops]
+            expected = np.repeat(values[tops], np.diff(group_starts))
+            faults[column] = grouped[values[grouped] != expected]
+    shard = Shard(starts, key=keys[first_runs[:-1]], **columns)
+    fault = next(((what, int(rows.auction[at[0]])) for what, at in faults.items() if len(at)), None)
     checksum = int(_checksum(*shard.flat, shard.segment))
     yield Assembly(len(shard), len(shard.bid), checksum, fault), shard
 

@@ -1,13 +1,17 @@
 """A batch of clean bids in no particular order: what a reader produces."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
-from reserve_cli.arrays import Codes, Floats, Ints, Keys, Mask
-from reserve_cli.auction.indexing import bytes_in
+from reserve_cli.arrays import Codes, Floats, Ints, Keys
+from reserve_cli.auction.columns import COLUMNS, OptionalColumns
+from reserve_cli.auction.indexing import join_fields, take_fields
+
+_ARRAYS = ("auction", "buyer", "bid", *(column.name for column in COLUMNS))
 
 
 @dataclass(frozen=True)
-class BidRows:
+class BidRows(OptionalColumns):
     """One entry per bid in each array. Arrays are contiguous and may be read-only.
 
     An auction may continue in other batches, and a buyer may bid in it more than once.
@@ -16,15 +20,19 @@ class BidRows:
     auction: Keys  # equal for equal auction ids, whatever the file or the column's type
     buyer: Codes  # index into `buyers`
     bid: Floats  # positive and finite
-    buyers: list[str]  # the distinct buyers of this batch
-    segments: list[tuple[str, ...]]  # its distinct values of the --by columns; [()] without them
+    buyers: list[str] = field(default_factory=list)  # the distinct buyers of this batch
+    segments: list[tuple[str, ...]] = field(default_factory=list)  # [()] without --by
     segment: Codes | None = None  # index into `segments`
     weight: Floats | None = None  # positive and finite
-    time: Ints | None = None  # microseconds since 1970, UTC
-    floor: Floats | None = None  # zero where none was logged
-    control: Mask | None = None  # whether the row's auction ran with none of our reserves
-    seller_floor: Floats | None = None  # the seller's own floor; zero where there is none
-    fallback: Floats | None = None  # what the auction earns unsold; zero where there is none
 
-    def __sizeof__(self) -> int:
-        return bytes_in(self)
+    def renumbered(self, buyers: Codes, segments: Codes) -> "BidRows":
+        """With the whole log's numbers in place of the batch's own."""
+        segment = None if self.segment is None else segments.take(self.segment)
+        return replace(self, buyer=buyers.take(self.buyer), segment=segment)
+
+    def take(self, rows: Ints) -> "BidRows":
+        return replace(self, **take_fields(self, _ARRAYS, rows))
+
+
+def join_rows(parts: Sequence[BidRows]) -> BidRows:
+    return parts[0] if len(parts) == 1 else BidRows(**join_fields(parts, _ARRAYS))

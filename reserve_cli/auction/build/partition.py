@@ -2,15 +2,14 @@
 
 import heapq
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Iterator
 from itertools import groupby
 
 import numpy as np
 
-from reserve_cli.arrays import Codes, Floats, Ints, Keys, Mask
-from reserve_cli.auction.build.bid_rows import BidRows
-from reserve_cli.auction.indexing import bytes_in, group_indices, join_field, scramble
+from reserve_cli.arrays import Codes
+from reserve_cli.auction.build.bid_rows import BidRows, join_rows
+from reserve_cli.auction.indexing import group_indices, scramble
 from reserve_cli.compute.runner import Handle, Runner, Task
 
 # Larger shards have less overhead; smaller ones need less memory and keep more threads busy.
@@ -20,28 +19,7 @@ _FAN_OUT_BITS = 6  # more shards than 64 take more stages, rather than many tiny
 
 Batch = tuple[int, Handle, Codes, Codes]  # row count, `BidRows`, buyer numbers, segment numbers
 Part = tuple[int, Handle]  # its number of rows, and the rows
-
-
-@dataclass(frozen=True)
-class NumberedRows:
-    """`BidRows` whose buyer and segment numbers hold for the whole log."""
-
-    auction: Keys
-    buyer: Codes
-    bid: Floats
-    segment: Codes | None
-    weight: Floats | None
-    time: Ints | None
-    floor: Floats | None
-    control: Mask | None
-    seller_floor: Floats | None
-    fallback: Floats | None
-
-    def __sizeof__(self) -> int:
-        return bytes_in(self)
-
-
-LabelledRows = Iterator[tuple[tuple[int, int], NumberedRows]]  # (label, row count) with the rows
+LabelledRows = Iterator[tuple[tuple[int, int], BidRows]]  # (label, row count) with the rows
 
 
 def shard_count(bids: int, buyers: int) -> int:
@@ -52,19 +30,6 @@ def shard_count(bids: int, buyers: int) -> int:
     while bids > count * (small if count < 8 else SHARD_BIDS):
         count *= 2
     return count
-
-
-def number_rows(rows: BidRows, buyers: Codes, segments: Codes) -> NumberedRows:
-    """Replace a batch's own numbers with the log's."""
-    segment = None if rows.segment is None else segments.take(rows.segment)
-    columns = {field.name: getattr(rows, field.name) for field in fields(NumberedRows)}
-    return NumberedRows(**{**columns, "buyer": buyers.take(rows.buyer), "segment": segment})
-
-
-def join_rows(parts: Sequence[NumberedRows]) -> NumberedRows:
-    if len(parts) == 1:
-        return parts[0]
-    return NumberedRows(*(join_field(parts, field.name) for field in fields(NumberedRows)))
 
 
 def partition(runner: Runner, batches: list[Batch], buyers: int) -> list[list[Handle]]:
@@ -118,7 +83,7 @@ def _collect(
 
 def _run_numbered(
     step: Callable[..., LabelledRows], number: int, *args: object
-) -> Iterator[tuple[tuple[int, int, int], NumberedRows]]:
+) -> Iterator[tuple[tuple[int, int, int], BidRows]]:
     return (((number, *note), rows) for note, rows in step(*args))
 
 
@@ -139,29 +104,27 @@ def _split_batches(
 ) -> LabelledRows:
     """Split each batch and join the parts, which takes less memory than joining first."""
     splits = [
-        _split(number_rows(rows, *own), 0, bits) for rows, own in zip(batches, numbers, strict=True)
+        _split(rows.renumbered(*own), 0, bits) for rows, own in zip(batches, numbers, strict=True)
     ]
     for label, parts in groupby(heapq.merge(*splits, key=_label), key=_label):
         rows = join_rows([rows for _, rows in parts])
         yield (label, len(rows.bid)), rows
 
 
-def _label(part: tuple[tuple[int, int], NumberedRows]) -> int:
+def _label(part: tuple[tuple[int, int], BidRows]) -> int:
     return part[0][0]
 
 
-def _split_parts(parts: list[NumberedRows], used: int, bits: int) -> LabelledRows:
+def _split_parts(parts: list[BidRows], used: int, bits: int) -> LabelledRows:
     return _split(join_rows(parts), used, bits)
 
 
-def _split(rows: NumberedRows, used: int, bits: int) -> LabelledRows:
+def _split(rows: BidRows, used: int, bits: int) -> LabelledRows:
     """Split by the next `bits` of the scrambled key, after the `used` highest ones."""
     if bits == 0:
         yield (0, len(rows.bid)), rows
         return
     labels = scramble(rows.auction) >> np.uint64(64 - used - bits)
     labels = labels.astype(np.uint8) & np.uint8(2**bits - 1)
-    whole = vars(rows).values()
     for label, chosen in group_indices(labels):
-        columns = [None if column is None else column.take(chosen) for column in whole]
-        yield (label, len(chosen)), NumberedRows(*columns)  # type: ignore[arg-type]
+        yield (label, len(chosen)), rows.take(chosen)

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+from reserve_cli.auction.columns import Column
 from reserve_cli.logs import input_limits
 from reserve_cli.logs.columns.aliases import is_micros
 from reserve_cli.logs.columns.statuses import is_known
 from reserve_cli.logs.messages import quoted
 from reserve_cli.logs.read_options import Condition
+from reserve_cli.notices import Notice
 
 
 class Denomination(NamedTuple):
@@ -43,11 +45,7 @@ class Layout:
     bid: str = ""
     wide: tuple[str, ...] = ()  # one column per buyer
     bid_lists: tuple[str, ...] = ()  # in a nested log, the lists whose items are the rows
-    weight: str = ""
-    time: str = ""
-    floor: str = ""
-    seller_floor: str = ""
-    fallback: str = ""
+    flagged: tuple[tuple[Column, str], ...] = ()  # the optional columns that flags name
     control: Condition | None = None
     denominations: tuple[tuple[str, Denomination], ...] = ()  # by price column, the bid's first
     converted_bid: str = ""  # an unused column of bids whose name states a currency
@@ -61,14 +59,14 @@ class Layout:
     ties: tuple[Tie, ...] = ()
     spare: tuple[str, ...] = ()  # other columns, which a better auction key might use
     read_spare: bool = False
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
     hints: tuple[str, ...] = ()  # shown only by `inspect`
 
     @cached_property
     def used(self) -> list[str]:
         """The columns to read."""
         names = (
-            *(*self.auction, self.buyer, *self.prices, *self.wide, self.weight, self.time),
+            *(*self.auction, self.buyer, self.bid, *(n for _, n in self.flagged), *self.wide),
             *(self.auction_type, *self.statuses, *self.by),
             *(self.overruled_currency, *self.possible_currencies, self.seat_owner),
             *(condition.column for condition in (*self.where, self.control) if condition),
@@ -79,8 +77,13 @@ class Layout:
         return [name for name in dict.fromkeys(names) if name]
 
     @property
+    def numbers(self) -> list[str]:
+        """The columns of prices and other amounts."""
+        return [self.bid, *(name for column, name in self.flagged if column.kind != "time")]
+
+    @property
     def prices(self) -> list[str]:
-        names = self.bid, self.floor, self.seller_floor, self.fallback
+        names = self.bid, *(name for column, name in self.flagged if column.kind == "price")
         return [name for name in dict.fromkeys(names) if name]
 
     @property
@@ -107,11 +110,7 @@ class Layout:
             "auction": self.auction,
             "buyer": self.wide or [self.buyer],
             "bid": [self.bid],
-            "weight": [self.weight],
-            "time": [self.time],
-            "floor": [self.floor],
-            "seller_floor": [self.seller_floor],
-            "fallback": [self.fallback],
+            **{column.name: [name] for column, name in self.flagged},
             "control": [self.control.column if self.control else ""],
             "currency": [self.currency],
             "status": [n for n in self.statuses if is_known(n) and n != self.auction_type],

@@ -2,10 +2,11 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from reserve_cli.auction.columns import FLAGGED_COLUMNS
 from reserve_cli.errors import InputError
 from reserve_cli.logs import input_limits
 from reserve_cli.logs.columns import aliases as known
@@ -23,6 +24,7 @@ from reserve_cli.logs.columns.statuses import is_status_column
 from reserve_cli.logs.columns.units import stated_currency
 from reserve_cli.logs.messages import flag_text, listed, quoted
 from reserve_cli.logs.read_options import ReadOptions
+from reserve_cli.notices import Notice
 
 _AD_MANAGER_NAMES = {"keypart", "timeusec2", "bidbuyer", "bidbidder", "bidrejectionreason"}
 _MOST_SPARE_COLUMNS = 60  # more could find a better key in a very wide table, and take longer
@@ -84,11 +86,11 @@ class Header:
     def _from_flags(self, options: ReadOptions) -> Layout:
         control = options.control_condition
         return Layout(
-            weight=self._flagged("--weight-col", options.weight_col),
-            time=self._flagged("--time-col", options.time_col),
-            floor=self._flagged("--floor-col", options.floor_col),
-            seller_floor=self._flagged("--seller-floor-col", options.seller_floor_col),
-            fallback=self._flagged("--fallback-col", options.fallback_col),
+            flagged=tuple(
+                (column, self._flagged(column.flag, name))
+                for column in FLAGGED_COLUMNS
+                if (name := getattr(options, column.option))
+            ),
             control=control and control._replace(column=self._flagged("--control", control.column)),
             buyer=self._flagged("--buyer-col", options.buyer_col),
             bid=self._flagged("--bid-col", options.bid_col),
@@ -101,7 +103,7 @@ class Header:
 
     def _with_essentials(self, layout: Layout, options: ReadOptions) -> Layout:
         """Find the auction, the buyer and the bid by their usual names, unless flags gave them."""
-        taken = {*layout.auction, layout.buyer, layout.weight, *layout.prices}
+        taken = {*layout.auction, layout.buyer, *layout.numbers}
         free = [name for name in self.names if name not in taken]
         ties = []
 
@@ -123,7 +125,7 @@ class Header:
 
     def _with_meaning(self, layout: Layout, options: ReadOptions) -> Layout:
         """Find the columns that give currencies, statuses and the type of auction."""
-        taken = {layout.buyer, layout.weight, layout.time, *layout.prices, *self.arrays}
+        taken = {layout.buyer, layout.bid, *(name for _, name in layout.flagged), *self.arrays}
         free = [name for name in self.names if name not in taken]
         names, bid = [name for name in self.names if name not in self.arrays], layout.bid
         by_convention = bool(self.sparse or self.lists or options.currency)
@@ -172,7 +174,7 @@ class Header:
         return next(iter(usual(known.BUYER, around)), "")
 
     def _spare(self, layout: Layout) -> tuple[str, ...]:
-        taken = {*layout.auction, layout.buyer, layout.weight, *layout.prices, *layout.wide}
+        taken = {*layout.auction, layout.buyer, *layout.numbers, *layout.wide}
         taken.update(self.arrays, (name for name, n in Counter(self.names).items() if n > 1))
         spare = [name for name in self.names if name not in taken]
         spare.sort(key=lambda name: (name not in self.partition, name.count(".")))
@@ -246,10 +248,11 @@ class Header:
             )
         warnings = [not_buyers(left_out)] if left_out else []
         if not layout.auction:
-            warnings.append(
+            text = (
                 "No auction column was found, so each row is an auction and these are all "
                 f"buyers: {listed(buyers, 5)}. If one holds ids, name it with --auction-col."
             )
+            warnings.append(Notice("no_auction_column", text))
         return replace(layout, wide=buyers, warnings=tuple(warnings))
 
     def _check(self, layout: Layout) -> None:
@@ -267,39 +270,42 @@ class Header:
                 "--bid-col. Give each its own column."
             )
 
-    def _warnings(self, layout: Layout) -> list[str]:
+    def _warnings(self, layout: Layout) -> Iterator[Notice]:
         unused = [name for name in self.names if name not in layout.used]
-        warnings = []
-        if not layout.weight and (weights := usual(known.WEIGHT, unused)):
-            warnings.append(
+        if "weight" not in layout.roles() and (weights := usual(known.WEIGHT, unused)):
+            yield Notice(
+                "unused_weight",
                 f"Column {quoted(weights[0])} is not used: every auction counts once. "
-                f"To weight auctions by it, give --weight-col {quoted(weights[0])}."
+                f"To weight auctions by it, give --weight-col {quoted(weights[0])}.",
             )
         if is_far_from_bid(layout.currency, layout.bid):
-            warnings.append(
+            yield Notice(
+                "distant_currency",
                 f"The currency of the bids was taken from column {quoted(layout.currency)}. If "
                 "that describes something else, state the currency in the bid's name, as in "
-                "bid_usd."
+                "bid_usd.",
             )
         if layout.bid and layout.micros and layout.micros != layout.prices:
             plain = [name for name in layout.prices if name not in layout.micros]
-            warnings.append(
+            yield Notice(
+                "mixed_micros",
                 f"Column {quoted(layout.micros[0])} is read as micros and divided by 1,000,000, "
-                f"but {quoted(plain[0])} is not named so and is not. Check their units."
+                f"but {quoted(plain[0])} is not named so and is not. Check their units.",
             )
-        return warnings
 
     def _hints(self, layout: Layout) -> tuple[str, ...]:
-        floors = [] if layout.seller_floor else usual(known.SELLER_FLOOR, self.names, self.lists)
+        floors = usual(known.SELLER_FLOOR, self.names, self.lists)
         return tuple(
             f"If column {quoted(name)} is the seller's own floor, which stays in force beside "
             f"your reserves, give {flag_text('--seller-floor-col', name)}."
             for name in floors[:1]
+            if "seller_floor" not in layout.roles()
         )
 
 
-def not_buyers(names: Sequence[str]) -> str:
-    return f"With --wide, these columns were not taken for buyers: {listed(names)}."
+def not_buyers(names: Sequence[str]) -> Notice:
+    text = f"With --wide, these columns were not taken for buyers: {listed(names)}."
+    return Notice("not_buyers", text)
 
 
 def check_width(columns: int, file: str) -> None:

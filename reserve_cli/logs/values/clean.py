@@ -3,13 +3,14 @@
 import re
 from collections.abc import Callable, Iterable
 from functools import reduce
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
 
 from reserve_cli.arrays import Floats, Ints, Keys, Mask
 from reserve_cli.auction.build.bid_rows import BidRows
+from reserve_cli.auction.columns import Column
 from reserve_cli.logs import input_limits
 from reserve_cli.logs.batch import Batch, FileRange
 from reserve_cli.logs.columns import wide
@@ -32,6 +33,7 @@ from reserve_cli.logs.values.ids import (
     without_point_zero,
 )
 from reserve_cli.logs.values.ties import without_ties
+from reserve_cli.notices import Notice
 
 Array = TypeVar("Array", Floats, Ints, Keys, Mask)
 
@@ -84,32 +86,20 @@ class Cleaner:
         self._apply_where()
         bids, currencies = self._bids(layout.bid or wide.BID)
         keys, buyers = self._auctions(), self._buyers(layout.buyer or wide.BUYER)
-        weights = self._weights(layout.weight) if layout.weight else None
-        times = self._times(layout.time) if layout.time else None
-        floors = self._floors(layout.floor, currencies) if layout.floor else None
+        read = {spec.name: self._read(spec, name, currencies) for spec, name in layout.flagged}
 
         self._note_currencies(currencies)
         self._note_auction_type()
         bids, buyers = self._kept(bids), buyers.keep(self._alive)
         self.stats.kept = len(bids)
-        segment = None
+        columns = {name: self._kept(values) for name, values in read.items()}
         segments: list[tuple[str, ...]] = [()]
         if layout.by:
-            segment, segments = combined([self._kept_labels(name) for name in layout.by])
-        return BidRows(
-            self._kept(keys),
-            buyers.codes,
-            bids,
-            buyers.values,
-            segments,
-            segment,
-            None if weights is None else self._kept(weights),
-            None if times is None else self._kept(times),
-            None if floors is None else self._kept(floors),
-            self._control(layout.control) if layout.control else None,
-            self._house_price(layout.seller_floor, "seller's floor", currencies),
-            self._house_price(layout.fallback, "fallback value", currencies),
-        )
+            columns["segment"], segments = combined([self._kept_labels(name) for name in layout.by])
+        if layout.control:
+            columns["control"] = self._kept(self._matching([layout.control]))
+            self.stats.control = int(np.count_nonzero(columns["control"]))
+        return BidRows(self._kept(keys), buyers.codes, bids, buyers.values, segments, **columns)
 
     def _apply_where(self) -> None:
         where = self._layout.where
@@ -120,11 +110,6 @@ class Cleaner:
             keep &= self._matching([c for c in where if c.column == name])
         self.stats.filtered = len(keep) - int(np.count_nonzero(keep))
         self._cells.batch = self._batch.keep(keep)
-
-    def _control(self, condition: Condition) -> Mask:
-        control = self._kept(self._matching([condition]))
-        self.stats.control = int(np.count_nonzero(control))
-        return control
 
     def _matching(self, conditions: list[Condition]) -> Mask:
         """The rows that have one of the wanted values of a column, and none of the unwanted."""
@@ -219,40 +204,33 @@ class Cleaner:
         _, pairs = combined([seats, owners])
         used = [seat for seat, owner in pairs if seat and owner]
         if len(set(used)) < len(used):
-            self.stats.warnings.append(
+            self._warn(
+                "shared_seat",
                 f"Several bidders in column {quoted(name)} use the same seat id, and count as one "
-                f"buyer. To make each bidder a buyer, give {flag_text('--buyer-col', name)}"
+                f"buyer. To make each bidder a buyer, give {flag_text('--buyer-col', name)}",
             )
         return or_else(seats, owners)
 
-    def _weights(self, name: str) -> Floats:
-        numbers = self._cells.numbers(name)
-        self._skip("no weight", numbers.blank, name)
-        self.stats.weightless = self._remove(numbers.values == 0)
-        self._skip_outside(numbers.values, "weight", input_limits.WEIGHT_RANGE, name)
-        return numbers.values
-
-    def _times(self, name: str) -> Ints:
-        times = self._cells.times(name)
-        self._skip("missing or unreadable time", times.unreadable, name)
-        return times.values
-
-    def _floors(self, name: str, bid_currencies: Labels) -> Floats:
-        floors = self._optional_prices(name, bid_currencies)
-        self._skip_outside(floors, "floor", (0.0, input_limits.BID_RANGE[1]), name)
-        return floors
-
-    def _house_price(self, name: str, noun: str, bid_currencies: Labels) -> Floats | None:
-        """A price of the whole auction. Skipping a row would not remove it, so a bad one stops."""
-        if not name:
-            return None
-        prices = self._optional_prices(name, bid_currencies)
-        bad = self._among_alive(~((prices >= 0) & (prices <= input_limits.BID_RANGE[1])))
-        if bad.any():
-            with cell_errors(self._batch, name):
-                problem = f"is not a {noun}. Give a price of zero or more, or leave it blank."
-                raise CellError(int(bad.argmax()), problem)
-        return self._kept(prices)
+    def _read(self, column: Column, name: str, bid_currencies: Labels) -> Any:
+        """The values of an optional column. Rows with a bad one are taken out."""
+        if column.kind == "time":
+            times = self._cells.times(name)
+            self._skip("missing or unreadable time", times.unreadable, name)
+            return times.values
+        if column.kind == "weight":
+            numbers = self._cells.numbers(name)
+            self._skip("no weight", numbers.blank, name)
+            self.stats.weightless = self._remove(numbers.values == 0)
+            self._skip_outside(numbers.values, "weight", input_limits.WEIGHT_RANGE, name)
+            return numbers.values
+        prices, highest = self._optional_prices(name, bid_currencies), input_limits.BID_RANGE[1]
+        if column.per == "bid":
+            self._skip_outside(prices, column.noun, (0.0, highest), name)
+        elif (bad := self._among_alive(~((prices >= 0) & (prices <= highest)))).any():
+            with cell_errors(self._batch, name):  # skipping a row would not remove its auction
+                remedy = "Give a price of zero or more, or leave it blank."
+                raise CellError(int(bad.argmax()), f"is not a {column.noun}. {remedy}")
+        return prices
 
     def _optional_prices(self, name: str, bid_currencies: Labels) -> Floats:
         """Prices beside the bids, with 0 for a blank."""
@@ -266,15 +244,17 @@ class Cleaner:
             _, pairs = combined([currencies.keep(rows), bid_currencies.keep(rows)])
             self.stats.price_currencies.update((name, own, of_bid) for own, of_bid in pairs)
         elif leaf(name) == "bidfloor" and self._is_openrtb_outside_usd(bid_currencies):
-            self.stats.warnings.append(
+            self._warn(
+                "openrtb_floor_currency",
                 f"Column {quoted(name)} was taken to be in the currency of the bids. In "
-                "OpenRTB it is in USD unless bidfloorcur says otherwise, so export that too."
+                "OpenRTB it is in USD unless bidfloorcur says otherwise, so export that too.",
             )
         elif (other := self._layout.overruled_currency) and self._differs(other, bid_currencies):
-            self.stats.warnings.append(
+            self._warn(
+                "assumed_floor_currency",
                 f"Column {quoted(name)} was taken to be in the currency that the name of "
                 f"{quoted(self._layout.bid)} states. If column {quoted(other)} gives its "
-                f"currency, rename that to {quoted(f'{name}_currency')}."
+                f"currency, rename that to {quoted(f'{name}_currency')}.",
             )
         return prices
 
@@ -309,6 +289,9 @@ class Cleaner:
                     f"Column {quoted(name)} marks second-price auctions. If the winner pays a "
                     "step above the second bid, give it to solve, as with --increment 0.01."
                 )
+
+    def _warn(self, code: str, text: str) -> None:
+        self.stats.warnings.append(Notice(code, text))
 
     def _skip_outside(
         self, values: Floats, role: str, limits: tuple[float, float], name: str

@@ -1,0 +1,58 @@
+"""The columns of a log beside its auction, buyer and bid, each specified once.
+
+Reading, partitioning, assembling and copying all follow `COLUMNS`. To add a column, give it an
+attribute and a row here. If it has a `kind`, the option `NAME_col` of `ReadOptions` names it.
+"""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from reserve_cli.arrays import Floats, Ints, Mask
+from reserve_cli.auction.indexing import bytes_in
+
+
+@dataclass(frozen=True, kw_only=True)
+class OptionalColumns:
+    """The arrays that rows and shards may have. Rows have one entry per bid in all of them."""
+
+    time: Ints | None = None  # microseconds since 1970, UTC
+    floor: Floats | None = None  # the floor in force, which our reserves replace; zero for none
+    control: Mask | None = None  # whether the auction ran with none of our reserves
+    seller_floor: Floats | None = None  # applies on top of our reserves; zero for none
+    fallback: Floats | None = None  # what the auction earns unsold; zero for none
+    cutoff: Floats | None = None  # the floor under which the bid could not have been logged
+    base: Floats | None = None  # the base price, of which the buyer's reserve is a multiple
+
+    def __sizeof__(self) -> int:
+        return bytes_in(self)
+
+
+class Column(NamedTuple):
+    name: str
+    # What a shard holds: one entry per bid; one per auction, whose rows must agree; or their least.
+    per: Literal["bid", "auction", "least"]
+    kind: Literal["weight", "time", "price"] | None = None  # how its cells are read
+    noun: str = ""  # for messages
+
+    @property
+    def option(self) -> str:
+        return f"{self.name}_col" if self.kind else self.name
+
+    @property
+    def flag(self) -> str:
+        return "--" + self.option.replace("_", "-")
+
+
+# A bad cell skips its row or stops the run, so those that skip come first.
+COLUMNS = (
+    Column("weight", "auction", "weight", "weight"),
+    Column("time", "least", "time"),
+    Column("floor", "bid", "price", "floor"),
+    Column("segment", "auction"),
+    Column("control", "auction", noun="control mark"),
+    Column("seller_floor", "auction", "price", "seller's floor"),
+    Column("fallback", "auction", "price", "fallback value"),
+    Column("cutoff", "bid"),
+    Column("base", "bid"),
+)
+FLAGGED_COLUMNS = tuple(column for column in COLUMNS if column.kind)
