@@ -7,17 +7,49 @@ import argparse
 import os
 import pkgutil
 import sys
+from importlib import import_module
+from typing import Any, get_type_hints
+
+import numpy as np
 
 from reserve_cli import auction, optimize
+from reserve_cli.arrays import Codes, FloatMatrix, Floats, IntMatrix, Ints, Keys, Mask
 from reserve_cli.compute.resources import portable_cpus
+
+_ARRAYS: dict[Any, Any] = {
+    Floats: np.empty(2),
+    Ints: np.empty(2, np.int64),
+    Codes: np.empty(2, np.int32),
+    Keys: np.empty(2, np.uint64),
+    Mask: np.empty(2, np.bool_),
+    FloatMatrix: np.empty((2, 2)),
+    IntMatrix: np.empty((2, 2), np.int64),
+}
 
 
 def compile_kernels() -> None:
-    from reserve_cli.compute.compile_ahead import compile_module
+    from reserve_cli.compute.jit import KERNELS
 
     for package in (auction, optimize):
         for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
-            compile_module(module.name)
+            import_module(module.name)
+    for kernel in KERNELS:
+        kernel.compile(signature_of(kernel))
+
+
+def signature_of(kernel: Any) -> tuple[Any, ...]:
+    """numba's types for the kernel's arguments, from their annotations."""
+    from numba import typeof
+
+    hints = get_type_hints(kernel.py_func)
+    return tuple(typeof(_example(kind)) for name, kind in hints.items() if name != "return")
+
+
+def _example(kind: Any) -> Any:
+    """A value of an array type, a named tuple or a number type."""
+    if kind in _ARRAYS:
+        return _ARRAYS[kind]
+    return kind(*map(_example, get_type_hints(kind).values()))
 
 
 def main() -> None:

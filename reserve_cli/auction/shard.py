@@ -126,10 +126,6 @@ class ShardSet:
         """The results, in the order of the shards."""
         return self.runner.map(_run_under_rule, self._tasks(step, args, each))
 
-    def map_in_processes(self, step: Callable[..., R], *args: Any) -> Iterator[R]:
-        """As `Runner.map_in_processes`."""
-        return self.runner.map_in_processes(_run_under_rule, self._tasks(step, args, None))
-
     def sum(self, step: Callable[..., R], *args: Any, each: Iterable[Any] | None = None) -> R:
         """The sum of the results, as `Runner.sum`."""
         total: R = self.runner.sum(_run_under_rule, self._tasks(step, args, each))

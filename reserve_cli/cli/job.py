@@ -12,7 +12,6 @@ from reserve_cli.compute.notice import on_first_compile
 from reserve_cli.compute.resources import Resources
 from reserve_cli.compute.runner import Progress
 from reserve_cli.logs.read_options import ReadOptions
-from reserve_cli.options import SolveOptions
 
 if TYPE_CHECKING:
     from reserve_cli.api.bid_log import BidLog
@@ -22,18 +21,6 @@ def size_thread_pools(resources: Resources) -> None:
     """Call this first: polars and numpy size their thread pools as they are imported."""
     os.environ["POLARS_MAX_THREADS"] = str(resources.divide()[0])
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
-
-def share_compiling(resources: Resources, options: SolveOptions) -> None:
-    """If this run has to compile, a second core takes the streaming solver: half of the work."""
-
-    def start() -> None:
-        from reserve_cli.compute.compile_ahead import compile_in_background
-
-        compile_in_background("reserve_cli.optimize.lp.stream_pass")
-
-    if options.method == "lp" and resources.scheduler is None and resources.divide()[0] > 1:
-        on_first_compile(start)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """The life of the process: signals, errors and exit codes."""
 
+import gc
 import os
 import select
 import signal
@@ -10,7 +11,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import NoReturn
 
-from reserve_cli.compute.interpreter import tune_interpreter
 from reserve_cli.errors import ReserveError
 
 _GRACE_SECONDS = 1.0
@@ -56,7 +56,8 @@ def run(command: Callable[[], int]) -> NoReturn:
     """
     _hold_closed_descriptors()
     _copy_stderr()
-    tune_interpreter()
+    gc.set_threshold(200_000)  # or a fifth of the start-up goes on collecting imported modules
+    threading.stack_size(16 * 2**20)  # numba's compiler recurses deeply
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         number = getattr(signal, name, None)
         if number and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):

@@ -7,18 +7,19 @@ be negative (see unsigned_indices.py).
 """
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
 
-from reserve_cli.compute.compile_ahead import KERNELS, wait_for
-from reserve_cli.compute.kernel_cache import KernelCache, writable_folder
+from reserve_cli.compute.kernel_cache import KernelCache
 from reserve_cli.compute.notice import announce_compile
 from reserve_cli.compute.unsigned_indices import UnsignedIndexCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+KERNELS: list[Any] = []
+"""Those of every module imported so far."""
 
 
 def kernel(function: F) -> F:
@@ -27,10 +28,7 @@ def kernel(function: F) -> F:
     Its annotations must be the types that it is called with, since it is compiled ahead for those.
     """
     compiled = _compile(function)
-    try:
-        compiled._cache = KernelCache(function, compiled._cache, on_miss=wait_for)
-    except (ImportError, AttributeError):
-        compiled = _with_numba_cache(function)
+    compiled._cache = KernelCache(function)
     KERNELS.append(compiled)
     return cast(F, compiled)
 
@@ -40,11 +38,10 @@ def inline(function: F) -> F:
     compiled = _compile(function, forceinline=True, no_cpython_wrapper=True)
     # numba would compile it again for each constant argument, such as a counter's first value, and
     # for each width of integer. The inlined code is the same, so those copies only cost time.
-    with suppress(AttributeError):
-        resolve = compiled.get_call_template
-        compiled.get_call_template = lambda args, keywords: resolve(
-            tuple(map(_general_type, args)), keywords
-        )
+    resolve = compiled.get_call_template
+    compiled.get_call_template = lambda args, keywords: resolve(
+        tuple(map(_general_type, args)), keywords
+    )
     return cast(F, compiled)
 
 
@@ -62,19 +59,6 @@ def _compile(function: Callable[..., Any], **options: bool) -> Any:
         pipeline_class=UnsignedIndexCompiler,
         **options,
     )(function)
-
-
-def _with_numba_cache(function: Callable[..., Any]) -> Any:
-    """Plain `cache=True`, in a folder whose name changes with any kernel's source."""
-    folder = writable_folder()
-    if folder is None:
-        return _compile(function)
-    # numba reads this setting as it decorates; a host program gets its own value back.
-    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-    try:
-        return _compile(function, cache=True)
-    finally:
-        numba.config.CACHE_DIR = theirs
 
 
 class _CompileListener(event.Listener):  # type: ignore[misc]

@@ -21,6 +21,8 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.core.compiler import CompileResult
+from numba.core.serialize import dumps
 
 from reserve_cli.compute.resources import portable_cpus
 from reserve_cli.compute.sources import source_digest
@@ -42,36 +44,19 @@ write_errors: list[OSError] = []
 class KernelCache:
     """One kernel's cache, with the methods that numba's dispatcher calls.
 
-    This is numba's private API, so the constructor raises ImportError or AttributeError without it.
+    This is numba's private API, which is why pyproject.toml allows only one minor version of it.
     """
 
-    def __init__(
-        self, function: Callable[..., Any], replacing: object, on_miss: Callable[[Any], None]
-    ) -> None:
-        """`on_miss(function)` is called if the code is not found. It is then looked for again."""
-        from numba.core.codegen import CPUCodegen
-        from numba.core.compiler import CompileResult
-        from numba.core.serialize import dumps
-
-        if not all(hasattr(replacing, name) for name in ("load_overload", "save_overload")):
-            raise AttributeError("numba's cache has other methods")
-        self._function, self._dumps, self._target = function, dumps, CPUCodegen.magic_tuple
-        self._reduce, self._rebuild = CompileResult._reduce, CompileResult._rebuild
-        self._on_miss = on_miss
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
 
     @property
     def cache_path(self) -> str:
         return str(writable_folder())
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        if (found := self._load(signature, context)) is not None:
-            return found
-        self._on_miss(self._function)
-        return self._load(signature, context)
-
-    def _load(self, signature: Any, context: Any) -> Any:
         """Code for this model of CPU, or else portable code that runs on it, or None."""
-        own = self._target(context.codegen())  # (platform, CPU name, extra CPU features)
+        own = context.codegen().magic_tuple()  # (platform, CPU name, extra CPU features)
         # Code for the CPU that NUMBA_CPU_NAME asks for is never replaced by another's.
         others = [] if numba.config.CPU_NAME else portable_cpus()
         for target in (own, *((own[0], cpu, "") for cpu in others)):
@@ -81,19 +66,19 @@ class KernelCache:
                 with suppress(Exception):
                     content = (folder / name).read_bytes()
                     if hashlib.sha256(content[32:]).digest() == content[:32]:
-                        return self._rebuild(context, *pickle.loads(content[32:]))
+                        return CompileResult._rebuild(context, *pickle.loads(content[32:]))
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         folder = writable_folder()
         if folder is None or compiled.library.has_dynamic_globals:  # addresses in this process
             return
-        data = self._dumps(self._reduce(compiled))
+        data = dumps(compiled._reduce())
         temporary = folder / f"{os.urandom(8).hex()}.tmp"
         try:
             temporary.write_bytes(hashlib.sha256(data).digest() + data)
             temporary.chmod(0o644)
-            temporary.replace(folder / self._file_name(signature, self._target(compiled.codegen)))
+            temporary.replace(folder / self._file_name(signature, compiled.codegen.magic_tuple()))
         except OSError as error:
             write_errors.append(error)
             with suppress(OSError):

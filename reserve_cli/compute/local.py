@@ -3,11 +3,9 @@
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import partial
 from typing import Any
 
-from reserve_cli.compute.processes import ProcessPool
-from reserve_cli.compute.resources import BASE_BYTES, PROCESS_BYTES, Resources
+from reserve_cli.compute.resources import BASE_BYTES, Resources
 from reserve_cli.compute.runner import Handle, KeepStep, R, Runner, Task
 from reserve_cli.compute.store import Store, Stored
 
@@ -19,7 +17,6 @@ class LocalRunner(Runner):
         self._threads, budget = resources.divide()
         self._store, self._room = Store(budget), resources.limit - BASE_BYTES
         self._pool = ThreadPoolExecutor(self._threads, thread_name_prefix="reserve")
-        self._processes = ProcessPool()
 
     def map(self, step: Callable[..., R], tasks: Sequence[Task]) -> Iterator[R]:
         def run(task: Task) -> R:
@@ -41,13 +38,6 @@ class LocalRunner(Runner):
             for future in running:
                 future.cancel()
 
-    def map_in_processes(self, step: Callable[..., R], tasks: Sequence[Task]) -> Iterator[R]:
-        # Every thread but one hands its tasks to a process, as far as memory allows.
-        for _ in range(min(self._threads, len(tasks)) - 1 - len(self._processes)):
-            if self._store.claim(PROCESS_BYTES):
-                self._processes.add(step, on_exit=partial(self._store.release, PROCESS_BYTES))
-        return self.map(partial(self._processes.run, step), tasks)
-
     def keep(self, step: KeepStep[R], tasks: Sequence[Task]) -> Iterator[tuple[R, Handle]]:
         def store_each(*args: Any) -> list[tuple[R, Handle]]:
             return [(note, self._store.put(value)) for note, value in step(*args)]
@@ -61,7 +51,6 @@ class LocalRunner(Runner):
 
     def close(self) -> None:
         self._pool.shutdown(wait=False, cancel_futures=True)
-        self._processes.close()
 
 
 def _load(argument: Any) -> Any:

@@ -15,7 +15,6 @@ MIB = 2**20
 # Measured allowances. Lower ones give more threads and less spilling, but may overrun the limit.
 BASE_BYTES = 400 * MIB  # the interpreter, its libraries and the solver's small states
 THREAD_BYTES = 300 * MIB  # one batch being read, or one shard being worked on
-PROCESS_BYTES = 200 * MIB  # a worker process's interpreter and libraries
 DEFAULT_SHARE = 0.6  # of the machine's memory; the rest is for other programs and the file cache
 _LOG_SHARE = 0.7  # of what the threads leave; freed arrays do not return to the system at once
 

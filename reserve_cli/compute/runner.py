@@ -42,10 +42,6 @@ class Runner(ABC):
         """
         return self.keep(step, tasks)
 
-    def map_in_processes(self, step: Callable[..., R], tasks: Sequence[Task]) -> Iterator[R]:
-        """`map` for seconds of work that is largely Python, which threads would take in turns."""
-        return self.map(step, tasks)
-
     def sum(self, step: Callable[..., R], tasks: Sequence[Task]) -> R:
         """The sum of `step(*task)` over one or more tasks, the same bit for bit on every runner.
 

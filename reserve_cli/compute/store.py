@@ -73,14 +73,14 @@ class Store:
         """Keep this much of the budget unused from now on."""
         self._aside = size
 
-    def claim(self, size: int) -> bool:
+    def _claim(self, size: int) -> bool:
         """Take this much of the budget until it is released, if it is free."""
         with self._lock:
             fits = size <= self._free - self._aside
             self._free -= size * fits
             return fits
 
-    def release(self, size: int) -> None:
+    def _release(self, size: int) -> None:
         with self._lock:
             self._free += size
 
@@ -88,9 +88,9 @@ class Store:
         arrays: list[pickle.PickleBuffer] = []
         frame = pickle.dumps(value, protocol=5, buffer_callback=arrays.append)
         size = len(frame) + sum(array.raw().nbytes for array in arrays)
-        if self.claim(size):
+        if self._claim(size):
             stored = Stored(value)
-            weakref.finalize(stored, self.release, size)
+            weakref.finalize(stored, self._release, size)
             return stored
         try:
             file = self._open_file()

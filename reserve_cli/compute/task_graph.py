@@ -19,7 +19,6 @@ from typing import Any, NamedTuple
 from reserve_cli.compute.runner import Task
 from reserve_cli.compute.sources import source_digest
 from reserve_cli.compute.summation import add_in_order
-from reserve_cli.compute.worker_heap import reuse_freed_memory
 from reserve_cli.version import VERSION
 
 BUILD = f"{VERSION} (source {source_digest()})"
@@ -141,7 +140,6 @@ def _run_all(step: Callable[..., Any], tasks: list[Task], *inputs: Any) -> list[
             return value[1]
         return value if argument.place is None else value[argument.place]
 
-    reuse_freed_memory()
     return [step(*_map_arguments(resolve, task)) for task in tasks]
 
 

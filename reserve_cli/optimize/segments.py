@@ -21,8 +21,6 @@ from reserve_cli.optimize.market_job import MarketFit, MarketJob
 # Small segments are dealt into about this many packs, of at least this many bids. More packs keep
 # more cores busy, and each costs a task.
 _PACKS, _LEAST_PACK_BIDS = 32, 2**14
-# A small fit is one third Python. This many of them take long enough to repay starting processes.
-_PROCESS_SEGMENTS = 200
 
 
 def fit_segments(log: AuctionLog, job: MarketJob) -> Iterator[MarketFit]:
@@ -44,8 +42,7 @@ def fit_segments(log: AuctionLog, job: MarketJob) -> Iterator[MarketFit]:
     job, done = replace(job, work=replace(job.work, progress=no_progress)), 0
     progress("Solving segments", done, total)
     packed = replace(log, shards=[shard for number, shard in shards.items() if number < packs])
-    many = np.count_nonzero(bids) - len(large) >= _PROCESS_SEGMENTS
-    for fits in (packed.map_in_processes if many else packed.map)(_fit_pack, job):
+    for fits in packed.map(_fit_pack, job):
         done += sum(int(bids[fit.segment]) for fit in fits)
         progress("Solving segments", done, total)
         yield from fits

@@ -109,7 +109,7 @@ def test_shards_are_dealt_to_the_workers_and_come_back_in_order(folder, monkeypa
     monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__WORK_STEALING", "False")
     with Cluster(folder) as cluster:
         for _ in range(2):
-            cluster.add_worker(MALLOC_TRIM_THRESHOLD_="65536")  # as under a nanny
+            cluster.add_worker()
         running = ClusterRunner(cluster.address)
         client = running._client
         notes, kept = zip(*running.keep_spread(zip, [([n], [-n]) for n in range(16)]), strict=True)

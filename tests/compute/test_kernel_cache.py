@@ -12,7 +12,7 @@ import polars as pl
 import pytest
 
 from reserve_cli import evaluate, precompile, read_log, solve
-from reserve_cli.compute import compile_ahead, jit, kernel_cache, sources
+from reserve_cli.compute import jit, kernel_cache, sources
 from tests.cli.running import run_process
 
 MODULES = {
@@ -42,8 +42,6 @@ def cache(folder, monkeypatch):
     monkeypatch.setattr(kernel_cache, "_roots", lambda: [folder / "cache"])
     monkeypatch.setattr(kernel_cache, "write_errors", [])
     monkeypatch.setattr(jit, "KERNELS", [])
-    monkeypatch.setattr(compile_ahead, "KERNELS", jit.KERNELS)
-    monkeypatch.setattr(compile_ahead, "_elsewhere", {})
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     for name, text in MODULES.items():
         (folder / f"{name}.py").write_text(text)
@@ -126,13 +124,6 @@ def test_the_folder_is_named_by_numba_and_the_kernel_sources_alone(cache, folder
     assert digest() != before
 
 
-def test_without_the_private_api_numba_caches_by_itself(cache, monkeypatch):
-    jit.numba.njit(lambda: 0)()  # numba's own late imports need the module
-    monkeypatch.setitem(sys.modules, "numba.core.serialize", None)
-    assert [run_toy(), run_toy()] == [(21, False), (21, True)]
-    assert list(kernel_cache.writable_folder().rglob("*.nbi"))
-
-
 def test_an_inlined_function_is_compiled_once_for_all_constants():
     doubled = jit.inline(lambda x: 2 * x)
     assert jit.numba.njit(lambda x: doubled(1) + doubled(2) + doubled(x))(np.int32(3)) == 12
@@ -171,22 +162,9 @@ def test_portable_code_needs_only_what_the_cpu_has(monkeypatch, lacking, best):
     assert kernel_cache.portable_cpus()[0] == best
 
 
-def test_a_second_process_compiles_a_kernel_for_this_one(cache, folder, monkeypatch):
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(folder / "shared"))
-    monkeypatch.setattr(kernel_cache, "_roots", lambda: [folder / "shared/reserve"])
-    compile_ahead.compile_in_background("toy_kernel")
-    assert run_toy() == (21, True)
-
-
-def test_a_kernel_is_compiled_here_if_the_second_process_fails(cache, monkeypatch):
-    monkeypatch.setenv("PYTHONHOME", "/nowhere")
-    compile_ahead.compile_in_background("toy_kernel")
-    assert run_toy() == (21, False)
-
-
 def test_every_kernel_is_called_with_the_types_that_it_is_precompiled_for(monkeypatch):
     precompile.compile_kernels()
-    expected = {(kernel, compile_ahead.signature_of(kernel)) for kernel in compile_ahead.KERNELS}
+    expected = {(kernel, precompile.signature_of(kernel)) for kernel in jit.KERNELS}
     assert all(signature in kernel.signatures for kernel, signature in expected)
     calls = set()
 
@@ -202,7 +180,7 @@ def test_every_kernel_is_called_with_the_types_that_it_is_precompiled_for(monkey
         columns = {"auction_id": row // 3, "buyer_id": row % 4, "bid": bid, "site": row // 3 % 2}
         return pl.DataFrame(columns)
 
-    for kernel in compile_ahead.KERNELS:
+    for kernel in jit.KERNELS:
         monkeypatch.setattr(sys.modules[kernel.__module__], kernel.__name__, recorded(kernel))
     log = read_log(made_up_log(1200), by=["site"])
     evaluate(log, solve(log, lp="stream", min_fill=0.99, holdout=0))

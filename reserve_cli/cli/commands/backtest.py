@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from reserve_cli.cli.flags import DisplayFlags, Logs, ReportFile, flag, with_groups
-from reserve_cli.cli.job import reading_log, share_compiling, show_warnings, size_thread_pools
+from reserve_cli.cli.job import reading_log, show_warnings, size_thread_pools
 from reserve_cli.compute.resources import Resources
 from reserve_cli.errors import InputError
 from reserve_cli.logs.read_options import ReadOptions
@@ -33,7 +33,6 @@ def backtest(
     if reading.time_col is None:
         raise InputError(NEEDS_TIMES)
     size_thread_pools(resources)
-    share_compiling(resources, options)
     from reserve_cli.cli.outputs import check_report_name
     from reserve_cli.output.result.file import read_result
     from reserve_cli.output.terminal.show import show_backtest, show_json

@@ -15,7 +15,6 @@ from reserve_cli.cli.flags import (
 from reserve_cli.cli.job import (
     is_standard_output,
     reading_log,
-    share_compiling,
     show_warnings,
     size_thread_pools,
 )
@@ -60,7 +59,6 @@ def solve(
     Example: reserve solve logs/ --by country --robust --min-fill 0.9 --report report.html
     """
     size_thread_pools(resources)
-    share_compiling(resources, options)
     from reserve_cli.cli.outputs import check_report_name
     from reserve_cli.output.result.file import check_result_name, write_result
     from reserve_cli.output.terminal.show import show_json, show_solve
