@@ -3,6 +3,7 @@
 import functools
 import itertools
 import logging
+import math
 import os
 import threading
 import uuid
@@ -22,11 +23,11 @@ class Bucket:
 
     secrets = (ACCESS_KEY, SECRET_KEY)
 
-    def __init__(self, env):
+    def __init__(self, env, monkeypatch, folder):
         from moto.backends import get_backend
         from moto.core import DEFAULT_ACCOUNT_ID
 
-        self.env = env
+        self.env, self._monkeypatch, self._folder = env, monkeypatch, folder
         self.name = f"bids-{uuid.uuid4().hex[:12]}"
         self._store = get_backend("s3")[DEFAULT_ACCOUNT_ID]["aws"]
         self._store.create_bucket(self.name, "us-east-1")
@@ -42,6 +43,19 @@ class Bucket:
         found = self._store.get_object(self.name, key)
         return None if found is None else found.value
 
+    def use_profile(self, lines):
+        """Take the keys and the endpoint out of the environment, and into a profile's lines."""
+        from botocore.session import get_session
+
+        keys = f"aws_access_key_id = {ACCESS_KEY}\naws_secret_access_key = {SECRET_KEY}"
+        (self._folder / "config").write_text(f"[profile ads]\n{keys}\n{lines}\n")
+        for name in ("AWS_ENDPOINT_URL", "AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"):
+            self._monkeypatch.delenv(name)
+        self._monkeypatch.setenv("AWS_CONFIG_FILE", str(self._folder / "config"))
+        self._monkeypatch.setenv("AWS_PROFILE", "ads")
+        # Stop here, before any request, unless the profile leads to this server.
+        assert get_session().create_client("s3").meta.endpoint_url.startswith("http://127.0.0.1:")
+
     def content_type(self, key):
         return self._store.get_object(self.name, key).metadata["Content-Type"]
 
@@ -49,15 +63,15 @@ class Bucket:
         return list(self._store.get_bucket(self.name).multiparts)
 
     @contextmanager
-    def failing(self, method, status, code, after=0):
+    def failing(self, method, status, code, after=0, times=math.inf):
         """Inside the block, requests of this method fail once `after` of them have succeeded.
 
-        With no status, the server stays silent until the block ends.
+        With no status, the server stays silent until the block ends. With 200, it breaks off.
         """
         count, ended = itertools.count(), threading.Event()
 
         def fault(request):
-            if request["REQUEST_METHOD"] != method or next(count) < after:
+            if request["REQUEST_METHOD"] != method or not 0 <= next(count) - after < times:
                 return None
             if status is None:
                 ended.wait()
@@ -88,7 +102,9 @@ def _endpoint():
     def serve(request, respond):
         for status, code in filter(None, (fault(request) for fault in list(_faults))):
             Request(request).get_data()
-            reply = Response(f"<Error><Code>{code}</Code></Error>", status, mimetype="text/xml")
+            body = f"<Error><Code>{code}</Code><Message>{ACCESS_KEY}</Message></Error>"
+            reply = Response(body, status, mimetype="text/xml")
+            reply.content_length += status == 200
             return reply(request, respond)
         return moto(request, respond)
 
@@ -100,7 +116,7 @@ def _endpoint():
 
 
 @pytest.fixture
-def s3(monkeypatch):
+def s3(monkeypatch, tmp_path_factory):
     """An empty `Bucket` on a moto server, with the environment pointing at that server only.
 
     - `s3.address(key)` is an s3:// address; `s3.put(key, data)` stores bytes and returns it.
@@ -127,4 +143,4 @@ def s3(monkeypatch):
     }
     for name, value in env.items():
         monkeypatch.setenv(name, value)
-    return Bucket(env)
+    return Bucket(env, monkeypatch, tmp_path_factory.mktemp("aws"))

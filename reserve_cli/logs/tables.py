@@ -136,9 +136,7 @@ def _delta_files(root: str) -> dict[str, Partition]:
             "replaced. To read its current files, install the extra: pip install "
             "'reserve-cli[delta]'. Or export its current rows as Parquet, and give that folder."
         ) from None
-    settings = {}
-    if files.is_remote(root) and (endpoint := s3.endpoint()):
-        settings = {"aws_endpoint_url": endpoint, "allow_http": "true"}
+    settings = s3.settings() | {"allow_http": "true"} if files.is_remote(root) else {}
     with decoding(f"The transaction log of {root}", "a Delta table"):
         try:
             table = deltalake.DeltaTable(root, storage_options=settings)

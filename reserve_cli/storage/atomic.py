@@ -1,19 +1,24 @@
 """Writing an output so that a reader only ever finds the old file or the whole new one."""
 
 import errno
+import fcntl
 import os
 import re
 import stat
 import threading
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from reserve_cli.errors import InputError, ReserveError
 from reserve_cli.storage import files, s3
 from reserve_cli.storage.address import is_remote, local_path
-from reserve_cli.storage.faults import explain, storage_errors
+from reserve_cli.storage.faults import S3Error, explain, storage_errors
 
+Decide = Callable[[bytes | None], bytes | None]
+
+_UPDATE_ATTEMPTS = 8  # each is lost only to another writer that succeeds
 _DESCRIPTOR = re.compile(r"/(?:dev|proc/self)/fd/(\d+)")
 _STANDARD_STREAMS = {"/dev/stdout": 1, "/dev/stderr": 2}
 
@@ -41,8 +46,7 @@ def check_output(address: str, inputs: Iterable[str] = ()) -> None:
 
 def write_atomically(address: str, data: bytes) -> None:
     """Replace the file in one step. A device or a pipe cannot be replaced, so it is written to."""
-    _refuse_if_discarded()
-    try:
+    with _writing(address):
         if is_remote(address):
             s3.put(address, data)
         elif (descriptor := _own_descriptor(address)) is not None:
@@ -52,10 +56,26 @@ def write_atomically(address: str, data: bytes) -> None:
                 _write_all(descriptor, data)
         else:
             _replace(_target(address), data)
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise ReserveError(f"Cannot write {explain(address, error)}") from None
+
+
+def update(address: str, decide: Decide) -> bool:
+    """Replace the file with `decide(its content)`, with no other update in between.
+
+    The content is None if there is no file, as for a device or a pipe. `decide` returns None to
+    leave the file alone, and may be called again if another writer gets in first. Returns whether
+    the file was written.
+    """
+    with _writing(address), ExitStack() as held:
+        if is_remote(address):
+            return _update_object(address, decide)
+        current = None
+        if _own_descriptor(address) is None and not _is_special(address):
+            held.enter_context(_locked(_target(address)))
+            with suppress(FileNotFoundError):
+                current = _target(address).read_bytes()
+        if (data := decide(current)) is not None:
+            write_atomically(address, data)
+        return data is not None
 
 
 def discard_pending() -> None:
@@ -68,6 +88,57 @@ def discard_pending() -> None:
             path.unlink()
     if acquired:
         _naming.release()
+
+
+@contextmanager
+def _writing(address: str) -> Iterator[None]:
+    _refuse_if_discarded()
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise ReserveError(f"Cannot write {explain(address, error)}") from None
+
+
+def _update_object(address: str, decide: Decide) -> bool:
+    for _ in range(_UPDATE_ATTEMPTS):
+        current, data, condition = None, None, {"IfNoneMatch": "*"}
+        try:
+            if s3.stat(address):
+                current, etag = s3.get(address)
+                condition = {"IfMatch": etag}
+            if (data := decide(current)) is None:
+                return False
+            _refuse_if_discarded()
+            s3.put(address, data, **condition)
+            return True
+        except S3Error as error:
+            if error.status == 501 and data is not None:  # a store with no conditional writes
+                s3.put(address, data)
+                return True
+            if error.code != "NoSuchKey" and error.status not in (409, 412):  # changed meanwhile
+                raise
+    raise ReserveError(f"Cannot write {address}: other jobs keep replacing it. Run one at a time.")
+
+
+@contextmanager
+def _locked(target: Path) -> Iterator[None]:
+    """Hold a lock file beside `target`. The system releases the lock however the process ends."""
+    path = target.with_name(f".reserve-{zlib.crc32(os.fsencode(target.name)):08x}.lock")
+    while True:
+        with _closing(os.open(path, os.O_RDWR | os.O_CREAT, 0o666)) as descriptor:
+            with suppress(OSError):  # some network mounts have no locks
+                fcntl.flock(descriptor, fcntl.LOCK_EX)
+            # Each holder removes the file, so one that was waited for may no longer be the lock.
+            try:
+                if not os.path.samestat(path.stat(), os.fstat(descriptor)):
+                    continue
+            except FileNotFoundError:
+                continue
+            with _removed_afterwards(path):
+                yield
+            return
 
 
 def _refuse_inputs(address: str, inputs: Iterable[str]) -> None:
@@ -157,12 +228,11 @@ def _write_like(descriptor: int, target: Path, data: bytes) -> None:
     # Ownership and mode come first, so that private prices are never readable by others.
     with suppress(FileNotFoundError):
         old = target.stat()
-        if hasattr(os, "fchown"):
-            for user, group in ((-1, old.st_gid), (old.st_uid, -1)):
-                with suppress(OSError):  # only root may give a file away
-                    os.fchown(descriptor, user, group)
-            with suppress(OSError):  # FAT and some network mounts have no modes
-                os.fchmod(descriptor, stat.S_IMODE(old.st_mode))
+        for user, group in ((-1, old.st_gid), (old.st_uid, -1)):
+            with suppress(OSError):  # only root may give a file away
+                os.fchown(descriptor, user, group)
+        with suppress(OSError):  # FAT and some network mounts have no modes
+            os.fchmod(descriptor, stat.S_IMODE(old.st_mode))
     _write_all(descriptor, data)
     os.fsync(descriptor)
 
@@ -174,7 +244,7 @@ def _write_all(descriptor: int, data: bytes) -> None:
 
 
 def _create(temporary: Path) -> int:
-    flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
+    flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL
     with _naming:
         _refuse_if_discarded()
         return os.open(temporary, flags, 0o666)
@@ -199,10 +269,13 @@ def _unnamed_file(folder: Path) -> Iterator[int | None]:
             yield descriptor
 
 
-@contextmanager
-def _temporary_name(folder: Path) -> Iterator[Path]:
+def _temporary_name(folder: Path) -> AbstractContextManager[Path]:
     """A unique name, hidden so that a scan of the folder for logs skips it."""
-    path = folder / f".reserve-{os.urandom(8).hex()}.tmp"
+    return _removed_afterwards(folder / f".reserve-{os.urandom(8).hex()}.tmp")
+
+
+@contextmanager
+def _removed_afterwards(path: Path) -> Iterator[Path]:
     _pending.add(path)
     try:
         yield path

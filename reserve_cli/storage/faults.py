@@ -1,13 +1,11 @@
 """Errors of the operating system and of S3, in words that a user can act on."""
 
 import errno
-import os
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from reserve_cli.errors import InputError, ReserveError
-from reserve_cli.storage.address import bucket_and_key, is_remote
+from reserve_cli.storage.address import bucket_and_key
 
 _BAD_ADDRESS = {
     errno.ENOENT: "no such file or folder. Check the path.",
@@ -26,7 +24,15 @@ _REMEDIES = {
     errno.EMFILE: "Raise the limit on open files (ulimit -n).",
     errno.EBUSY: "If this file is mounted into a container, mount its folder instead.",
 }
-_SECRETS = ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN")
+NO_ANSWER = "NoAnswer"
+
+
+class S3Error(OSError):
+    """A failed request: its HTTP status, or 0 if there was no reply, and the name of the error."""
+
+    def __init__(self, status: int, code: str) -> None:
+        super().__init__()
+        self.status, self.code = status, code
 
 
 class StorageError(ReserveError):
@@ -38,7 +44,10 @@ def explain(address: str, error: OSError, *, mid_read: bool = False) -> ReserveE
 
     With `mid_read` the address has already worked, so every fault is a StorageError.
     """
-    fault = _explain_s3(address, error) if is_remote(address) else _explain_local(address, error)
+    if isinstance(error, S3Error):
+        fault = _explain_s3(address, error.status, error.code)
+    else:
+        fault = _explain_local(address, error)
     return StorageError(str(fault)) if mid_read else fault
 
 
@@ -50,7 +59,6 @@ def storage_errors(address: str, *, mid_read: bool = False) -> Iterator[None]:
     except BrokenPipeError:
         raise  # the reader of our output has left, which says nothing about `address`
     except OSError as error:
-        # Not chained: the text of an S3 error may quote a key.
         raise explain(address, error, mid_read=mid_read) from None
 
 
@@ -60,11 +68,6 @@ def changed(address: str) -> StorageError:
     )
 
 
-def no_bucket(address: str) -> InputError:
-    bucket, _ = bucket_and_key(address)
-    return InputError(f"{address}: there is no bucket {bucket}. Check its name.")
-
-
 def _explain_local(address: str, error: OSError) -> ReserveError:
     if error.errno in _BAD_ADDRESS:
         return InputError(f"{address}: {_BAD_ADDRESS[error.errno]}")
@@ -72,44 +75,40 @@ def _explain_local(address: str, error: OSError) -> ReserveError:
     return StorageError(f"{address}: {str(error.strerror or error).rstrip('.')}. {remedy}")
 
 
-def _explain_s3(address: str, error: OSError) -> ReserveError:
-    """The error in our own words, since a server's reply may quote the keys that it was sent."""
-    text = str(error)
-    if region := re.search(r"bucket is located in '([\w-]+)'", text):
-        return InputError(f"{address}: the bucket is in another region. Set AWS_REGION={region[1]}")
-    if re.search("NO_SUCH_BUCKET|NoSuchBucket", text):
-        return no_bucket(address)
-    if error.errno == errno.ENOENT or re.search("NO_SUCH_KEY|RESOURCE_NOT_FOUND", text):
+def _explain_s3(address: str, status: int, code: str) -> ReserveError:
+    if code == "NoSuchBucket":
+        bucket, _ = bucket_and_key(address)
+        return InputError(f"{address}: there is no bucket {bucket}. Check its name.")
+    if status == 404:
         return InputError(f"{address}: no such object. Check the bucket and the key.")
-    if re.search("InvalidRange|status 416", text):  # we ask only for bytes that it once had
+    if status == 416:  # we ask only for bytes that it once had
         return changed(address)
-    if "ExpiredToken" in text:
+    if code == "ExpiredToken":
         return InputError(
             f"{address}: access refused, because the session token has expired. Renew the "
             "credentials, for long enough to last the run."
         )
-    if re.search("ACCESS_DENIED|ACCESS_KEY|SIGNATURE|status 40[13]|InvalidToken", text):
+    if status in (401, 403) or code == "InvalidToken":
         return InputError(
             f"{address}: access refused. Check AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or "
             "AWS_PROFILE: they must be current, and allowed to use this bucket."
         )
-    if re.search("SLOW_DOWN|SERVICE_UNAVAILABLE|THROTTLING|status 503", text):
+    if status in (429, 503):
         return StorageError(
-            f"{address}: S3 is unavailable or is limiting requests (HTTP 503). Run again later."
+            f"{address}: S3 is unavailable or is limiting requests (HTTP {status}). "
+            "Run again later."
         )
-    if re.search("NETWORK_CONNECTION|REQUEST_TIMEOUT", text):
+    if code == NO_ANSWER:
         return StorageError(
             f"{address}: S3 did not answer, or stopped sending. Check the network, "
             "AWS_ENDPOINT_URL and AWS_REGION."
         )
-    code = re.search(r"AWS Error (\w+(?: \(HTTP status \d+\))?)", text)
+    if not status:
+        return InputError(
+            f"{address}: the AWS settings cannot be used ({code}). Check AWS_PROFILE and the files "
+            "in ~/.aws, the keys, and that the endpoint starts with https:// or http://."
+        )
     return StorageError(
-        f"{address}: the S3 request failed ({code[1] if code else _without_secrets(text)}). "
+        f"{address}: the S3 request failed ({code}, HTTP {status}). "
         "Check AWS_ENDPOINT_URL and AWS_REGION, and run again."
     )
-
-
-def _without_secrets(text: str) -> str:
-    for secret in filter(None, map(os.environ.get, _SECRETS)):
-        text = text.replace(secret, "***")
-    return text

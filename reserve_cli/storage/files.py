@@ -84,7 +84,7 @@ def open_binary(address: str, version: FileVersion | None = None) -> BinaryIO:
             if not S_ISREG(os.fstat(opened.fileno()).st_mode):  # a pipe or a device has no version
                 return io.BufferedReader(opened) if opened.seekable() else _seekable_copy(opened)
             file = _LocalFile(opened)
-    if version is not None and not version.matches(file.version):
+    if version not in (None, file.version):
         file.close()
         raise changed(address)
     return CheckedStream(address, file, _S3_BUFFER if remote else io.DEFAULT_BUFFER_SIZE)

@@ -96,7 +96,7 @@ class _RawReader(io.RawIOBase):
             raise self.failure from None
         with storage_errors(self._address, mid_read=True):
             now = self._file.current_version()
-        if now is None or not now.matches(self._file.version):
+        if now != self._file.version:
             raise changed(self._address) from None
 
     def _fail(self, error: Exception) -> StorageError:

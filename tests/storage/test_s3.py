@@ -10,9 +10,7 @@ import pytest
 from reserve_cli.errors import InputError, ReserveError
 from reserve_cli.storage import files
 from reserve_cli.storage.atomic import check_output, write_atomically
-from reserve_cli.storage.faults import explain
 from reserve_cli.storage.files import Entry
-from reserve_cli.storage.s3 import endpoint
 
 KEYS = ["a.csv", "b.txt", ".hidden.csv", "day=1/a.csv", "day=1/h=0/b.csv", "day=2/a b+é.csv"]
 
@@ -112,10 +110,25 @@ def test_refused_access_is_told_without_the_keys(s3, operation):
 
 
 def test_an_unknown_reply_that_quotes_the_keys_is_not_repeated(s3):
-    for reply in ("odd failure for {} {}", "AWS Error UNKNOWN (HTTP status 500) for {} {}"):
-        message = str(explain(s3.address("k"), OSError(reply.format(*s3.secrets))))
-        assert "the S3 request failed" in message
-        assert not any(secret in message for secret in s3.secrets)
+    with s3.failing("PUT", 418, "Teapot"), pytest.raises(ReserveError, match="Teapot") as caught:
+        write_atomically(s3.address("key"), b"new")
+    assert not any(secret in str(caught.value) for secret in s3.secrets)
+
+
+def test_an_expired_token_is_named_though_a_head_request_gives_no_reason(s3):
+    with (
+        s3.failing("HEAD", 400, ""),
+        s3.failing("GET", 400, "ExpiredToken"),
+        pytest.raises(InputError, match="token has expired"),
+    ):
+        files.stat(s3.address("key"))
+
+
+@pytest.mark.parametrize("name", ["AWS_PROFILE", "AWS_ENDPOINT_URL"])
+def test_settings_that_cannot_be_used_are_an_input_error(s3, monkeypatch, name):
+    monkeypatch.setenv(name, "no such thing")
+    with pytest.raises(InputError, match="AWS settings cannot be used"):
+        files.stat(s3.address("key"))
 
 
 def test_an_unreachable_endpoint_fails_quickly(s3, monkeypatch):
@@ -138,13 +151,15 @@ def test_an_endpoint_with_a_password_is_refused_without_showing_it(s3, monkeypat
     assert "hunter2" not in str(caught.value)
 
 
-def test_a_profile_can_name_the_endpoint(s3, monkeypatch, tmp_path):
-    config = tmp_path / "config"
-    config.write_text(f"[profile ads]\nendpoint_url = {s3.env['AWS_ENDPOINT_URL']}/\n")
-    monkeypatch.delenv("AWS_ENDPOINT_URL")
-    monkeypatch.setenv("AWS_CONFIG_FILE", str(config))
-    monkeypatch.setenv("AWS_PROFILE", "ads")
-    assert endpoint() == s3.env["AWS_ENDPOINT_URL"]
+@pytest.mark.parametrize("section", ["", "services = own\n[services own]\ns3 =\n  "])
+def test_a_profile_can_name_the_endpoint(s3, section):
+    s3.use_profile(f"{section}endpoint_url = {s3.env['AWS_ENDPOINT_URL']}/")
+    assert files.stat(s3.put("key", b"bids")).size == 4
+
+
+def test_a_reply_that_breaks_off_is_fetched_again(s3):
+    with s3.failing("GET", 200, "", times=2), files.open_binary(s3.put("key", b"bids")) as stream:
+        assert stream.read() == b"bids"
 
 
 def test_a_subprocess_takes_its_keys_from_a_profile(s3, tmp_path):
@@ -174,10 +189,9 @@ def test_an_upload_has_a_content_type(s3, key, size, content_type):
     assert s3.content_type(key) == content_type
 
 
-@pytest.mark.parametrize("size", [(10 << 20) - 1, 10 << 20])
-def test_a_failed_upload_leaves_no_parts_behind(s3, size):
+def test_a_failed_upload_leaves_no_parts_behind(s3):
     address = s3.put("r.json", b"old")
     with s3.failing("PUT", 403, "AccessDenied"), pytest.raises(ReserveError, match="refused"):
-        write_atomically(address, bytes(size))
+        write_atomically(address, bytes(12 << 20))
     assert s3.unfinished_uploads() == []
     assert s3.get("r.json") == b"old"
