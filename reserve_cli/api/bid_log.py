@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from reserve_cli.logs.read_options import ReadOptions
@@ -40,11 +40,13 @@ class BidLog:
     @property
     def source(self) -> dict[str, Any]:
         """The `source` of a result file."""
-        rates = self.plan.options.rates
+        rates, flags = self.plan.options.rates, self.plan.options.flags
+        # Releases that know no base prices can still repeat the options of a result without any.
+        flags = {name: value for name, value in flags.items() if value or "base" not in name}
         return {
             "paths": self.plan.paths,
             "fingerprint": self.fingerprint,
-            "options": json.loads(json.dumps(asdict(self.plan.options))),
+            "options": json.loads(json.dumps(flags)),
             "columns": self.reading.columns,
             **({"rates": rates} if rates else {}),
         }

@@ -6,15 +6,15 @@ import threading
 from collections.abc import Iterator
 from dataclasses import fields, replace
 from importlib import import_module
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from reserve_cli.api.bid_log import BidLog
 from reserve_cli.arrays import Codes, Ints
 from reserve_cli.auction.build.bid_rows import BidRows
-from reserve_cli.auction.build.partition import partition
-from reserve_cli.auction.columns import FLAGGED_COLUMNS, Column
+from reserve_cli.auction.build.partition import Batch, partition
+from reserve_cli.auction.columns import FLAGGED_COLUMNS, UNLISTED, Column
 from reserve_cli.auction.reserve_table import Segment
 from reserve_cli.compute.local import LocalRunner
 from reserve_cli.compute.resources import Resources
@@ -32,6 +32,7 @@ from reserve_cli.logs.reader import (
 )
 from reserve_cli.logs.summary.batch_stats import BatchStats
 from reserve_cli.logs.summary.twins import twin_warnings
+from reserve_cli.notices import Notice
 
 if TYPE_CHECKING:
     from reserve_cli.auction.build.assemble import Assembly
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
 
 MAX_BUYERS = 1_000_000
 MAX_SEGMENTS = 100_000
+MAX_LABELS = 500_000  # values told apart in a --base-by column; each takes about 150 bytes
 
 Name = TypeVar("Name", str, Segment)
 
@@ -60,20 +62,29 @@ def load(plan: ReadPlan, runner: Runner, progress: Progress = no_progress) -> Bi
     """Run the read tasks, partition their rows by auction, and assemble each shard."""
     # Reading is done in Rust with the GIL free, so numba's slow import can run meanwhile.
     threading.Thread(target=import_module, args=("reserve_cli.auction.build.assemble",)).start()
-    buyers: _Names[str] = _Names(MAX_BUYERS, "buyers", "--buyer-col")
-    segments: _Names[Segment] = _Names(MAX_SEGMENTS, "segments", "--by")
-    all_stats, batches = [], []
+    options = plan.options
+    names: list[_Names[Any]] = [
+        _Names(MAX_BUYERS, "buyers", "--buyer-col"),
+        _Names(MAX_SEGMENTS, "segments", "--by"),
+        *(_Labels(MAX_LABELS, "values", name) for name in options.factor_columns),
+    ]
+    all_stats = []
+    batches: list[Batch] = []
     tasks = [(task, number) for number, task in enumerate(plan.tasks)]
     progress("Reading the log", 0, len(tasks))
-    for (number, stats, batch_buyers, batch_segments), rows in runner.keep(_read, tasks):
+    for (number, stats, own), rows in runner.keep(_read, tasks):
         all_stats.append(stats)
         if size := stats.kept:
-            batches.append((size, rows, buyers.add(batch_buyers), segments.add(batch_segments)))
+            batches.append((size, rows, *(n.add(o) for n, o in zip(names, own, strict=True))))
         progress("Reading the log", number + 1, len(tasks))
     reading = summarize(plan, all_stats)
-    buyer_names, buyer_numbers = buyers.sorted()
-    segment_names, segment_numbers = segments.sorted()
-    batches = [(n, rows, buyer_numbers[b], segment_numbers[s]) for n, rows, b, s in batches]
+    (buyer_names, segment_names, *labels), numbers = zip(*(n.sorted() for n in names), strict=True)
+    batches = [(size, rows, *map(np.take, numbers, own)) for size, rows, *own in batches]
+    base_labels = dict(zip(options.factor_columns, labels, strict=True))
+    reading.warnings.extend(
+        _too_many(name) for name in base_labels if UNLISTED in base_labels[name]
+    )
+    del names
 
     progress("Sorting bids into auctions", 0, 0)
     kept_rows = sum(stats.kept for stats in all_stats)
@@ -95,12 +106,21 @@ def load(plan: ReadPlan, runner: Runner, progress: Progress = no_progress) -> Bi
         checksum += assembly.checksum
         progress("Sorting bids into auctions", len(shards), len(groups))
 
-    grouping, segment_by = Grouping(kept_rows, sizes), plan.options.by
+    grouping, segment_by = Grouping(kept_rows, sizes), options.by
     reading.warnings.extend(key_warnings(plan, all_stats, grouping, runner))
     reading.warnings.extend(twin_warnings(buyer_names, segment_names, segment_by))
     digest = hashlib.sha256(json.dumps([checksum % 2**64, buyer_names, segment_names]).encode())
     return BidLog(
-        AuctionLog(runner, shards, buyer_names, segment_names, segment_by, grouping.auctions),
+        AuctionLog(
+            runner,
+            shards,
+            buyer_names,
+            segment_names,
+            segment_by,
+            grouping.auctions,
+            base_labels,
+            options.base_columns,
+        ),
         reading,
         plan,
         digest.hexdigest()[:32],
@@ -131,7 +151,10 @@ def _contents(log: BidLog, first: BidLog) -> tuple[list[str], list[bytes]]:
     coarse = np.array([numbers.get(segment[:width], -1) for segment in log.content.segments])
     options = first.plan.options
     unread = [column.name for column in FLAGGED_COLUMNS if not getattr(options, column.option)]
-    tasks = [(shard, coarse, ("segment", *unread)) for shard in log.content.shards]
+    tasks = [
+        (shard, coarse, ("segment", "base_values", "base_codes", *unread))
+        for shard in log.content.shards
+    ]
     return log.buyers, list(log.content.runner.map(_shard_digest, tasks))
 
 
@@ -165,11 +188,31 @@ class _Names(dict[Name, int]):
         return names, np.argsort([self[name] for name in names]).astype(np.int32)
 
 
+class _Labels(_Names[str]):
+    """Past the limit, new names share one number, so that a column of ids needs little memory."""
+
+    def add(self, names: list[str]) -> Codes:
+        def number(name: str) -> int:
+            known = len(self) < self.limit or name in self
+            return self.setdefault(name if known else UNLISTED, len(self))
+
+        return np.fromiter(map(number, names), np.int32, len(names))
+
+
+def _too_many(column: str) -> Notice:
+    return Notice(
+        "too_many_values",
+        f"Column {column!r} has more than {MAX_LABELS:,} values. Those that first appear later in "
+        "the log count as having the factor 1. If it holds ids, leave it out of --base-by.",
+    )
+
+
 def _read(
     task: ReadTask, number: int
-) -> Iterator[tuple[tuple[int, BatchStats, list[str], list[Segment]], BidRows]]:
+) -> Iterator[tuple[tuple[int, BatchStats, list[list[Any]]], BidRows]]:
     for stats, rows in read_task(task):
-        yield (number, stats, rows.buyers, rows.segments), replace(rows, buyers=[], segments=[])
+        names: list[list[Any]] = [rows.buyers, rows.segments, *rows.base_labels]
+        yield (number, stats, names), replace(rows, buyers=[], segments=[], base_labels=())
 
 
 def _assemble(

@@ -34,6 +34,8 @@ def read_log(
     control: str | None = None,
     seller_floor_col: str | None = None,
     fallback_col: str | None = None,
+    base_by: str | Sequence[str] = (),
+    base_col: str | None = None,
     threads: int | None = None,
     memory_limit: int | str | None = None,
     scheduler: str | None = None,
@@ -64,6 +66,8 @@ def read_log(
         control: "COL=VALUE" marks the auctions that ran without your reserves.
         seller_floor_col: The column of the seller's own floor, which every bid must meet.
         fallback_col: The column of what an auction earns if it is unsold.
+        base_by: The columns for whose values `solve` learns price factors, such as `["site"]`.
+        base_col: The column of each bid's base price, of which its reserve is a multiple.
         threads: How many threads to use. The default is every core.
         memory_limit: Bytes, or text such as "4GiB". The rest goes to temporary files.
         scheduler: The address of a Dask scheduler to run on.

@@ -7,8 +7,10 @@ attribute and a row here. If it has a `kind`, the option `NAME_col` of `ReadOpti
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from reserve_cli.arrays import Floats, Ints, Mask
+from reserve_cli.arrays import Codes, Floats, Ints, Mask
 from reserve_cli.auction.indexing import bytes_in
+
+UNLISTED = "\0"  # stands for the values of a --base-by column that are too many to list
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +24,9 @@ class OptionalColumns:
     fallback: Floats | None = None  # what the auction earns unsold; zero for none
     cutoff: Floats | None = None  # the floor under which the bid could not have been logged
     base: Floats | None = None  # the base price, of which the buyer's reserve is a multiple
+    # What base prices are made of, with a second axis over the log's columns of each kind.
+    base_values: Floats | None = None  # as --base-col has them
+    base_codes: Codes | None = None  # indices into each --base-by column's distinct values
 
     def __sizeof__(self) -> int:
         return bytes_in(self)
@@ -54,5 +59,7 @@ COLUMNS = (
     Column("fallback", "auction", "price", "fallback value"),
     Column("cutoff", "bid"),
     Column("base", "bid"),
+    Column("base_values", "bid"),
+    Column("base_codes", "bid"),
 )
 FLAGGED_COLUMNS = tuple(column for column in COLUMNS if column.kind)

@@ -24,6 +24,8 @@ class AuctionLog(ShardSet):
     segments: list[Segment]
     segment_by: tuple[str, ...]
     auctions: int
+    base_labels: dict[str, list[str]] = field(default_factory=dict)  # behind `Shard.base_codes`
+    base_columns: tuple[str, ...] = ()  # the names of the columns of `Shard.base_values`
 
     def under(self, rule: AuctionRule) -> "AuctionLog":
         """The same log under another rule, which its parts and markets follow. Copies nothing."""

@@ -2,10 +2,10 @@
 
 import codecs
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from reserve_cli.errors import InputError
 from reserve_cli.logs.messages import counted
@@ -96,6 +96,13 @@ class ReadOptions:
         None, "House rules", "What an auction earns if it is unsold.", "COL"
     )
 
+    base_by: tuple[str, ...] = option(
+        (), "Base prices", "Learn a price factor for each value of this column. Repeatable.", "COL"
+    )
+    base_col: str | None = option(
+        None, "Base prices", "Each bid's base price, of which its reserve is a multiple.", "COL"
+    )
+
     def __post_init__(self) -> None:
         object.__setattr__(self, "wide", check_switch("wide", self.wide))
         if self.seller_floor_col == "":  # turns off the column that a result file records
@@ -105,7 +112,7 @@ class ReadOptions:
         object.__setattr__(self, "rate", _rates(self.rate, self.currency))
         if isinstance(self.columns, list | tuple):
             object.__setattr__(self, "columns", ",".join(map(str, self.columns)))
-        for name in ("auction_col", "where", "by"):
+        for name in ("auction_col", "where", "by", "base_by"):
             object.__setattr__(self, name, _texts(name, getattr(self, name)))
         for name in (*_COLUMN_FIELDS, "columns", "bid_list", "control"):
             if getattr(self, name) is not None:
@@ -121,6 +128,7 @@ class ReadOptions:
             raise InputError(
                 f"--max-bad-rows is a share from 0 to 1 (0.05 is 5%), not {self.max_bad_rows!r}."
             )
+        object.__setattr__(self, "base_by", _distinct(self.base_by))
         if self.wide and (self.buyer_col or self.bid_col):
             raise InputError(
                 "--wide takes buyers from the header and bids from the cells, "
@@ -129,10 +137,30 @@ class ReadOptions:
 
     def also_by(self, columns: Iterable[str]) -> "ReadOptions":
         """With these segment columns after its own, unless it has them in some letter case."""
-        names = {name.casefold(): name for name in self.by}
-        for name in columns:
-            names.setdefault(name.casefold(), name)
-        return replace(self, by=tuple(names.values()))
+        known = {name.casefold() for name in self.by}
+        added = _distinct(name for name in columns if name.casefold() not in known)
+        return replace(self, by=(*self.by, *added))
+
+    def also_base(self, by: Sequence[str], columns: Sequence[str]) -> "ReadOptions":
+        """Also reading what other tables' base prices are made of, which no flag asked for."""
+        wanted = _distinct((*self.factor_columns, *by)), _distinct((*self.base_columns, *columns))
+        if wanted == (self.factor_columns, self.base_columns):
+            return self
+        return _WithOtherBases(**self.flags, all_base_by=wanted[0], all_base_cols=wanted[1])
+
+    @property
+    def flags(self) -> dict[str, Any]:
+        return {declared.name: getattr(self, declared.name) for declared in fields(ReadOptions)}
+
+    @property
+    def factor_columns(self) -> tuple[str, ...]:
+        """The columns to read as labels, beginning with those of --base-by."""
+        return self.base_by
+
+    @property
+    def base_columns(self) -> tuple[str, ...]:
+        """The columns to read as base prices, beginning with that of --base-col."""
+        return (self.base_col,) if self.base_col else ()
 
     @property
     def rates(self) -> dict[str, float]:
@@ -165,12 +193,35 @@ class ReadOptions:
         """Every column that a flag names."""
         conditions = filter(None, (*self.conditions, self.control_condition))
         single = filter(None, (getattr(self, name) for name in _COLUMN_FIELDS))
-        return [*self.auction_col, *single, *self.by, *(c.column for c in conditions)]
+        repeated = (*self.by, *self.factor_columns, *self.base_columns)
+        return [*self.auction_col, *single, *repeated, *(c.column for c in conditions)]
+
+
+@dataclass(frozen=True)
+class _WithOtherBases(ReadOptions):
+    all_base_by: tuple[str, ...] = ()
+    all_base_cols: tuple[str, ...] = ()
+
+    @property
+    def factor_columns(self) -> tuple[str, ...]:
+        return self.all_base_by
+
+    @property
+    def base_columns(self) -> tuple[str, ...]:
+        return self.all_base_cols
 
 
 _COLUMN_FIELDS = [
     f.name for f in fields(ReadOptions) if f.name.endswith("_col") and f.default is None
 ]
+
+
+def _distinct(names: Iterable[str]) -> tuple[str, ...]:
+    """Each name once, in the letter case that it first has."""
+    first: dict[str, str] = {}
+    for name in names:
+        first.setdefault(name.casefold(), name)
+    return tuple(first.values())
 
 
 def _condition(text: str, flag: str = "--where", example: str = "currency=USD") -> Condition:

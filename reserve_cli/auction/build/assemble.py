@@ -41,10 +41,9 @@ def assemble(parts: list[BidRows], buyers: int) -> Iterator[tuple[Assembly, Shar
     _group(runs, order, first_runs, grouped, group_starts)
     kept = np.empty(len(rows.bid), np.int64)
     starts = np.zeros(len(first_runs), np.int64)
-    floor = np.empty(0) if rows.floor is None else rows.floor
     slots = np.full(buyers, -1, np.int64)
     bid = np.require(rows.bid, requirements="W")  # numba would compile again for a read-only array
-    _rank(grouped, group_starts, rows.buyer, bid, floor, slots, kept, starts)
+    _rank(grouped, group_starts, rows.buyer, bid, _tie_breaker(rows), slots, kept, starts)
     kept = kept[: starts[-1]]
 
     tops = kept[starts[:-1]]
@@ -63,6 +62,18 @@ def assemble(parts: list[BidRows], buyers: int) -> Iterator[tuple[Assembly, Shar
     fault = next(((what, int(rows.auction[at[0]])) for what, at in faults.items() if len(at)), None)
     checksum = int(_checksum(*shard.flat, shard.segment))
     yield Assembly(len(shard), len(shard.bid), checksum, fault), shard
+
+
+def _tie_breaker(rows: BidRows) -> Floats:
+    """Of a buyer's equal bids, the one with the lowest floor counts, whatever the rows' order.
+
+    Without floors, an arbitrary sum of what the base price is made of takes their place.
+    """
+    if rows.floor is not None:
+        return rows.floor
+    parts = [part for part in (rows.base_values, rows.base_codes) if part is not None]
+    columns = (column for part in parts for column in part.T)
+    return np.atleast_1d(sum(np.pi**k * c for k, c in enumerate(columns)) if parts else np.empty(0))
 
 
 @kernel
@@ -87,16 +98,16 @@ def _rank(
     group_starts: Ints,
     buyer: Codes,
     bid: Floats,
-    floor: Floats,
+    tie: Floats,
     slots: Ints,
     kept: Ints,
     starts: Ints,
 ) -> None:
     """Fill `kept` (rows,) and `starts` with each buyer's best row per auction, highest first.
 
-    `grouped`, `buyer`, `bid` and `floor` are (rows,); `group_starts` and `starts` are
+    `grouped`, `buyer`, `bid` and `tie` are (rows,); `group_starts` and `starts` are
     (auctions + 1,). `slots` (buyers,) is where in `kept` each buyer was last put. Of a buyer's
-    equal bids, the one with the lowest floor counts.
+    equal bids, the one with the lowest `tie` counts.
     """
     count = 0
     for a in range(len(starts) - 1):
@@ -109,7 +120,7 @@ def _rank(
                 kept[count] = row
                 count += 1
             elif bid[row] > bid[kept[slot]] or (
-                len(floor) > 0 and bid[row] == bid[kept[slot]] and floor[row] < floor[kept[slot]]
+                len(tie) > 0 and bid[row] == bid[kept[slot]] and tie[row] < tie[kept[slot]]
             ):
                 kept[slot] = row
         _sort_bids(kept, first, count, buyer, bid)

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from reserve_cli.arrays import Codes, Floats, Ints, Keys
 from reserve_cli.auction.columns import COLUMNS, OptionalColumns
 from reserve_cli.auction.indexing import join_fields, take_fields
@@ -24,11 +26,15 @@ class BidRows(OptionalColumns):
     segments: list[tuple[str, ...]] = field(default_factory=list)  # [()] without --by
     segment: Codes | None = None  # index into `segments`
     weight: Floats | None = None  # positive and finite
+    base_labels: Sequence[list[str]] = ()  # the distinct values behind each column of `base_codes`
 
-    def renumbered(self, buyers: Codes, segments: Codes) -> "BidRows":
+    def renumbered(self, buyers: Codes, segments: Codes, *labels: Codes) -> "BidRows":
         """With the whole log's numbers in place of the batch's own."""
         segment = None if self.segment is None else segments.take(self.segment)
-        return replace(self, buyer=buyers.take(self.buyer), segment=segment)
+        codes = self.base_codes
+        if codes is not None:
+            codes = np.column_stack([new[old] for new, old in zip(labels, codes.T, strict=True)])
+        return replace(self, buyer=buyers.take(self.buyer), segment=segment, base_codes=codes)
 
     def take(self, rows: Ints) -> "BidRows":
         return replace(self, **take_fields(self, _ARRAYS, rows))

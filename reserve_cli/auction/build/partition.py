@@ -17,7 +17,7 @@ SHARD_BIDS = 2**20
 _SMALL_SHARD_BIDS = 2**16  # the size aimed at until there are eight shards
 _FAN_OUT_BITS = 6  # more shards than 64 take more stages, rather than many tiny parts
 
-Batch = tuple[int, Handle, Codes, Codes]  # row count, `BidRows`, buyer numbers, segment numbers
+Batch = tuple[int, Handle, *tuple[Codes, ...]]  # row count, `BidRows`, their numbers in the log
 Part = tuple[int, Handle]  # its number of rows, and the rows
 LabelledRows = Iterator[tuple[tuple[int, int], BidRows]]  # (label, row count) with the rows
 
@@ -60,7 +60,7 @@ def _stage_bits(bits: int) -> int:
 
 def _first_tasks(runner: Runner, batches: list[Batch], bits: int) -> list[Task]:
     """The arguments of `_split_batches`, for each group of batches that the runner suggests."""
-    groups = runner.neighbours([handle for _, handle, _, _ in batches])
+    groups = runner.neighbours([batch[1] for batch in batches])
     return [
         ([batches[i][1] for i in group], [batches[i][2:] for i in group], bits) for group in groups
     ]
@@ -100,7 +100,7 @@ def _bundles(parts: list[Part]) -> Iterator[list[Handle]]:
 
 
 def _split_batches(
-    batches: list[BidRows], numbers: list[tuple[Codes, Codes]], bits: int
+    batches: list[BidRows], numbers: list[tuple[Codes, ...]], bits: int
 ) -> LabelledRows:
     """Split each batch and join the parts, which takes less memory than joining first."""
     splits = [

@@ -55,6 +55,8 @@ class Layout:
     auction_type: str = ""
     statuses: tuple[str, ...] = ()  # columns that may say that a bid could not have won
     by: tuple[str, ...] = ()
+    base_by: tuple[str, ...] = ()
+    base: tuple[str, ...] = ()
     where: tuple[Condition, ...] = ()
     ties: tuple[Tie, ...] = ()
     spare: tuple[str, ...] = ()  # other columns, which a better auction key might use
@@ -67,7 +69,7 @@ class Layout:
         """The columns to read."""
         names = (
             *(*self.auction, self.buyer, self.bid, *(n for _, n in self.flagged), *self.wide),
-            *(self.auction_type, *self.statuses, *self.by),
+            *(self.auction_type, *self.statuses, *self.by, *self.base_by, *self.base),
             *(self.overruled_currency, *self.possible_currencies, self.seat_owner),
             *(condition.column for condition in (*self.where, self.control) if condition),
             *(denomination.column for _, denomination in self.denominations),
@@ -79,7 +81,8 @@ class Layout:
     @property
     def numbers(self) -> list[str]:
         """The columns of prices and other amounts."""
-        return [self.bid, *(name for column, name in self.flagged if column.kind != "time")]
+        amounts = (name for column, name in self.flagged if column.kind != "time")
+        return [self.bid, *amounts, *self.base]
 
     @property
     def prices(self) -> list[str]:
@@ -115,6 +118,8 @@ class Layout:
             "currency": [self.currency],
             "status": [n for n in self.statuses if is_known(n) and n != self.auction_type],
             "by": self.by,
+            "base_by": self.base_by,
+            "base": self.base,
             "micros": self.micros,
         }
         return {role: list(names) for role, names in roles.items() if any(names)}

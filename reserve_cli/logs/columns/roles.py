@@ -96,6 +96,8 @@ class Header:
             bid=self._flagged("--bid-col", options.bid_col),
             auction=tuple(self._flagged("--auction-col", name) for name in options.auction_col),
             by=tuple(self._flagged("--by", name) for name in options.by),
+            base_by=tuple(self._flagged("--base-by", name) for name in options.factor_columns),
+            base=tuple(self._flagged("--base-col", name) for name in options.base_columns),
             where=tuple(
                 c._replace(column=self._flagged("--where", c.column)) for c in options.conditions
             ),
@@ -268,6 +270,11 @@ class Header:
             raise InputError(
                 f"Column {listed(shared)} is named twice among --auction-col, --buyer-col and "
                 "--bid-col. Give each its own column."
+            )
+        if layout.bid in (*layout.base, *layout.base_by):
+            raise InputError(
+                f"Column {quoted(layout.bid)} holds the bids. A reserve is set before the bid is "
+                "known, so give --base-col and --base-by columns that describe the impression."
             )
 
     def _warnings(self, layout: Layout) -> Iterator[Notice]:

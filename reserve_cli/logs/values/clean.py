@@ -86,6 +86,7 @@ class Cleaner:
         self._apply_where()
         bids, currencies = self._bids(layout.bid or wide.BID)
         keys, buyers = self._auctions(), self._buyers(layout.buyer or wide.BUYER)
+        bases = [self._base_prices(name) for name in layout.base]
         read = {spec.name: self._read(spec, name, currencies) for spec, name in layout.flagged}
 
         self._note_currencies(currencies)
@@ -99,6 +100,11 @@ class Cleaner:
         if layout.control:
             columns["control"] = self._kept(self._matching([layout.control]))
             self.stats.control = int(np.count_nonzero(columns["control"]))
+        if bases:
+            columns["base_values"] = np.column_stack([self._kept(base) for base in bases])
+        if found := [self._kept_labels(name) for name in layout.base_by]:
+            columns["base_codes"] = np.column_stack([column.codes for column in found])
+            columns["base_labels"] = [column.values for column in found]
         return BidRows(self._kept(keys), buyers.codes, bids, buyers.values, segments, **columns)
 
     def _apply_where(self) -> None:
@@ -231,6 +237,14 @@ class Cleaner:
                 remedy = "Give a price of zero or more, or leave it blank."
                 raise CellError(int(bad.argmax()), f"is not a {column.noun}. {remedy}")
         return prices
+
+    def _base_prices(self, name: str) -> Floats:
+        """Plain numbers in any unit, since the exchange multiplies by the cell as it stands."""
+        numbers = self._cells.numbers(name)
+        self._skip("no base price", numbers.blank, name)
+        self._skip("zero base price", numbers.values == 0, name)
+        self._skip_outside(numbers.values, "base price", input_limits.WEIGHT_RANGE, name)
+        return numbers.values
 
     def _optional_prices(self, name: str, bid_currencies: Labels) -> Floats:
         """Prices beside the bids, with 0 for a blank."""
