@@ -3,7 +3,7 @@ pbjs.setConfig({
     endpoint: { url: '/floors.json' },
     auctionDelay: 500,
     additionalSchemaFields: {
-      bidder: (request, response) => request?.bidder ?? response.bidderCode,
+      bidder: (request, response) => response?.bidderCode ?? request?.bidder,
       country: (request) => request?.ortb2?.device?.geo?.country,
     },
   },

@@ -217,3 +217,21 @@ def test_a_default_that_uniform_floors_undercut_is_warned_of():
 def test_too_many_rules_for_prebid_server_go_are_warned_of():
     table = uniform({(f"unit-{i}",): 1.0 for i in range(1001)}, ("ad_unit",), "a")
     assert "at most 1,000 rules" in warned(table, method="uniform")
+
+
+def test_prebid_server_go_also_has_limits_per_account():
+    def warnings(rules, columns):
+        prices = {(f"u{i}", "usa", "1x1", "web")[: len(columns)]: 1.0 for i in range(rules)}
+        return warned(uniform(prices, columns, "a"), method="uniform")
+
+    assert "Server Go" not in warnings(100, ("ad_unit", "country", "size"))
+    assert "at most 100 rules" in warnings(101, ("ad_unit",))
+    assert "at most 3 fields" in warnings(1, ("ad_unit", "country", "size", "channel"))
+
+
+def test_the_share_that_prebid_server_go_really_skips_is_named():
+    table = uniform({(): 1.0}, (), "a")
+    skipped = sum(draw <= 10 for draw in range(101)) / 101
+    (warning,) = export_prebid(table, "USD", 0.1, method="uniform")[1]
+    assert f"--control-share {skipped:.4f}" in warning
+    assert not export_prebid(table, "USD", 0, method="uniform")[1]

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
@@ -34,20 +35,21 @@ def export(result: Result, options: ExportOptions) -> Export:
     currency = requested_currency(result, options.currency)
     table, currency = in_one_currency(result.reserves, currency, warnings)
     model = _model(table, result.settings.get("method") == "uniform", warnings)
+    rate = _skip_rate(options.control_share)
     floors = {
         "floorsSchemaVersion": 2,
         "currency": currency,
-        **_skip_rate(options.control_share, result, warnings),
+        **({} if options.control_share is None else {"skipRate": rate}),
         "modelGroups": [_model_group(model, currency)],
     }
     data = json.dumps(floors, separators=(",", ":")).encode() + b"\n"
 
     buyers = {buyer for _, buyer in table.rows}
+    warnings += _slice_warnings(options.control_share, result)
     warnings += pitfalls.price_warnings([*model.reserves.values(), model.default])
     warnings += pitfalls.vocabulary_warnings(model.fields, model.reserves)
-    warnings += pitfalls.cache_warnings(model.reserves)
-    warnings += pitfalls.browser_warnings(model.fields)
-    warnings += pitfalls.server_warnings(model.fields, buyers, len(model.reserves), len(data))
+    warnings += pitfalls.browser_warnings(model.fields, model.reserves)
+    warnings += pitfalls.server_warnings(model.fields, buyers, len(model.reserves), len(data), rate)
     return Export(data, warnings)
 
 
@@ -78,26 +80,22 @@ def _model_group(model: _Model, currency: str) -> dict[str, Any]:
     return {"modelWeight": 100, "modelVersion": f"reserve-{digest[:12]}", **group}
 
 
-def _skip_rate(share: float | None, result: Result, warnings: list[Notice]) -> dict[str, float]:
-    """The `skipRate` key, if any: the percentage of auctions that Prebid runs without floors."""
-    if share is None:
-        if result.settings.get("control_share"):
-            warnings.append(
-                Notice(
-                    "no_skip_rate",
-                    "These reserves were solved with a control slice, but this file sets none aside. "
-                    "Add --control-share, unless your Prebid configuration sets skipRate.",
-                )
-            )
-        return {}
-    rate = float(Decimal(str(share)) * 100)  # in binary, 0.07 * 100 is 7.000000000000001
-    if rate.is_integer():
-        return {"skipRate": int(rate)}
-    warnings.append(
-        Notice(
+def _skip_rate(share: float | None) -> float:
+    """The percentage of auctions that Prebid runs without floors."""
+    rate = float(Decimal(str(share or 0)) * 100)  # in binary, 0.07 * 100 is 7.000000000000001
+    return int(rate) if rate.is_integer() else rate
+
+
+def _slice_warnings(share: float | None, result: Result) -> Iterator[Notice]:
+    if share is None and result.settings.get("control_share"):
+        yield Notice(
+            "no_skip_rate",
+            "These reserves were solved with a control slice, but this file sets none aside. "
+            "Add --control-share, unless your Prebid configuration sets skipRate.",
+        )
+    if (rate := _skip_rate(share)) % 1:
+        yield Notice(
             "fractional_skip_rate",
             f"Prebid Server takes only a whole percentage as skipRate, so {rate:g} works only in "
             "Prebid.js. For Prebid Server, give --control-share in steps of 0.01.",
         )
-    )
-    return {"skipRate": rate}

@@ -42,7 +42,8 @@ def shared_prices(table: ReserveTable, warnings: list[Notice]) -> dict[Segment, 
                     f"These reserves come from --method uniform, but {quoted([other])} has "
                     f"{price(shared)} and {quoted([buyer])} has {price(reserve)} in {label}. "
                     "The file therefore has per-bidder floors, which Prebid Server Go cannot use. "
-                    "For one floor per segment, solve without --previous and do not edit the result.",
+                    "For one floor per segment, solve without --previous and do not edit the "
+                    "result.",
                 )
             )
             return None
