@@ -65,6 +65,7 @@ class BatchStats:
     first_price: bool = False
     decimal_marks: dict[str, str] = field(default_factory=dict)  # by column
     day_first: bool | None = None  # as shown by the dates; None where they do not show it
+    counts_days: bool | None = None  # whether small numbers were read as days, or as a counter
     unsure_dates: list[tuple[int, int, int]] = field(default_factory=list)  # (year, first, second)
     warnings: list[Notice] = field(default_factory=list)
     hints: list[str] = field(default_factory=list)

@@ -42,22 +42,18 @@ class Currencies:
     def warnings(self) -> Iterator[Notice]:
         target, unnamed = self._options.currency, self._bids[""]
         if target and unnamed and (len(self._bids) > 1 or self._options.rate):
-            yield (
-                Notice(
-                    "currency_assumed",
-                    f"{unnamed:,} of {counted(self._bids.total(), 'bid')} have no currency, and were "
-                    f"taken to be in {target}. To convert them, export the currency as a column, or "
-                    "state it in the bid's name, as in bid_eur.",
-                )
+            yield Notice(
+                "currency_assumed",
+                f"{unnamed:,} of {counted(self._bids.total(), 'bid')} have no currency, and were "
+                f"taken to be in {target}. To convert them, export the currency as a column, or "
+                "state it in the bid's name, as in bid_eur.",
             )
         for column, own, of_bid in self._prices:
             if own and not of_bid and not target and own not in SHARED_SIGNS:
-                yield (
-                    Notice(
-                        "currency_assumed",
-                        f"Column {quoted(column)} is in {quoted(own)}, and the bids, which have no "
-                        "currency, were taken to be so too. Name theirs with --currency.",
-                    )
+                yield Notice(
+                    "currency_assumed",
+                    f"Column {quoted(column)} is in {quoted(own)}, and the bids, which have no "
+                    "currency, were taken to be so too. Name theirs with --currency.",
                 )
         yield from self._possible_mixes()
 
@@ -68,15 +64,13 @@ class Currencies:
                 seen.setdefault(column, set()).update(values)
         for column, found in seen.items():
             if len(found) > 1:
-                yield (
-                    Notice(
-                        "possible_currency_mix",
-                        f"Column {quoted(column)} has several values, such as "
-                        f"{listed(sorted(found)[:3])}, but all bids were taken to be in one currency. "
-                        "If it gives their currency, export that as a code such as USD in a column "
-                        "named currency, or keep one value with "
-                        f"{flag_text('--where', f'{column}={min(found)}')}",
-                    )
+                yield Notice(
+                    "possible_currency_mix",
+                    f"Column {quoted(column)} has several values, such as "
+                    f"{listed(sorted(found)[:3])}, but all bids were taken to be in one currency. "
+                    "If it gives their currency, export that as a code such as USD in a column "
+                    "named currency, or keep one value with "
+                    f"{flag_text('--where', f'{column}={min(found)}')}",
                 )
 
     def _single(self) -> list[str]:

@@ -187,6 +187,12 @@ def _check_conventions(all_stats: list[BatchStats]) -> None:
                     f"{stats.file} has decimal points in one part of {column} and decimal commas "
                     "in another. Split the file, or choose with --decimal dot or --decimal comma."
                 )
+    counting = {stats.counts_days: stats.file for stats in all_stats if stats.kept}
+    if True in counting and False in counting:
+        raise InputError(
+            f"The times look like day numbers in {counting[True]}, but like a counter in "
+            f"{counting[False]}. Write them as dates or epoch seconds, or leave out --time-col."
+        )
     unsure = sorted({date for stats in all_stats for date in stats.unsure_dates})
     shown = {stats.day_first for stats in all_stats}
     # Times only put auctions in order, so the doubt is harmless if both readings give one order.
@@ -216,20 +222,16 @@ def _warnings(all_stats: list[BatchStats], places: _Places) -> Iterator[Notice]:
         }
         if len(choices) > 1:
             uses = "; ".join(f"{listed(t.columns[role])} in {t.file}" for t in choices.values())
-            yield (
-                Notice(
-                    "columns_differ",
-                    f"The files do not agree on the {role} column: {uses}. "
-                    f"If these are not the same thing, give --{role}-col.",
-                )
+            yield Notice(
+                "columns_differ",
+                f"The files do not agree on the {role} column: {uses}. "
+                f"If these are not the same thing, give --{role}-col.",
             )
     if any(stats.first_price for stats in all_stats):
-        yield (
-            Notice(
-                "first_price",
-                "The log is marked as first-price. Buyers bid differently there, so replaying it as "
-                "second-price auctions is only a what-if, not a forecast.",
-            )
+        yield Notice(
+            "first_price",
+            "The log is marked as first-price. Buyers bid differently there, so replaying it as "
+            "second-price auctions is only a what-if, not a forecast.",
         )
 
 

@@ -21,13 +21,11 @@ def excluded_bids(all_stats: list[BatchStats]) -> list[Excluded]:
 
 def status_warnings(all_stats: list[BatchStats]) -> Iterator[Notice]:
     for column, counts in _totals(stats.excluded for stats in all_stats).items():
-        yield (
-            Notice(
-                "bids_excluded",
-                f"Left out {counted(counts.total(), 'bid')} that could not have won, by column "
-                f"{quoted(column)}: {_described(counts)}. To choose for yourself, list the values to "
-                f"keep, each as {flag_text('--where', f'{column}=VALUE')}.",
-            )
+        yield Notice(
+            "bids_excluded",
+            f"Left out {counted(counts.total(), 'bid')} that could not have won, by column "
+            f"{quoted(column)}: {_described(counts)}. To choose for yourself, list the values to "
+            f"keep, each as {flag_text('--where', f'{column}=VALUE')}.",
         )
     kept = sum(stats.kept for stats in all_stats)
     for column, counts in _totals(stats.unknown_statuses for stats in all_stats).items():
@@ -35,13 +33,11 @@ def status_warnings(all_stats: list[BatchStats]) -> Iterator[Notice]:
             continue
         values = [value for value, _ in counts.most_common(_VALUES_SHOWN)]
         flags = " ".join(flag_text("--where", f"{column}!={value}") for value in values)
-        yield (
-            Notice(
-                "unknown_status",
-                f"Column {quoted(column)} has statuses whose meaning is not known, so their bids "
-                f"count as demand: {_described(counts)}. Leave out any that mean a bid could not "
-                f"have won (blocked, ineligible or late), choosing from {flags}",
-            )
+        yield Notice(
+            "unknown_status",
+            f"Column {quoted(column)} has statuses whose meaning is not known, so their bids "
+            f"count as demand: {_described(counts)}. Leave out any that mean a bid could not "
+            f"have won (blocked, ineligible or late), choosing from {flags}",
         )
 
 

@@ -23,13 +23,11 @@ def twin_warnings(
         if groups := _near_twins(names):
             shown = "; ".join(map(_spelled_out, groups[:_GROUPS_SHOWN]))
             more = len(groups) - _GROUPS_SHOWN
-            yield (
-                Notice(
-                    "similar_names",
-                    f"Some {subject} differ only in case, Unicode form or trailing punctuation: "
-                    f"{shown}{f'; and {more:,} more' if more > 0 else ''}. They are kept separate. "
-                    "If they are the same, give them one spelling in the export.",
-                )
+            yield Notice(
+                "similar_names",
+                f"Some {subject} differ only in case, Unicode form or trailing punctuation: "
+                f"{shown}{f'; and {more:,} more' if more > 0 else ''}. They are kept separate. "
+                "If they are the same, give them one spelling in the export.",
             )
 
 

@@ -23,7 +23,7 @@ from reserve_cli.logs.values.numbers import (
     read_numbers,
     shown_mark,
 )
-from reserve_cli.logs.values.times import Times, read_times, shown_day_first
+from reserve_cli.logs.values.times import Times, counts_days, read_times, shown_day_first
 from reserve_cli.notices import Notice
 
 T = TypeVar("T")
@@ -70,6 +70,7 @@ class Cells:
         with cell_errors(self.batch, name):
             times = read_times(self.batch.columns[name], lambda: self._look(name, shown_day_first))
         self._stats.day_first, self._stats.unsure_dates = times.day_first, times.unsure
+        self._stats.counts_days = counts_days(self.batch.columns[name])
         return times
 
     def prices(

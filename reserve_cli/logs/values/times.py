@@ -1,6 +1,7 @@
 """Times in their usual spellings, as microseconds since 1970. With no zone, a time is in UTC."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,10 +13,21 @@ from reserve_cli.logs.values.ids import CellError, distinct
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _ZONE_HOURS = {"": 0, "z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "jst": 9}
+_ZONE_HOURS |= {"wet": 0, "west": 1, "bst": 1, "eet": 2, "eest": 3, "msk": 3, "sgt": 8, "hkt": 8}
+_ZONE_HOURS |= {"kst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13, "brt": -3}
 _ZONE_HOURS |= {"est": -5, "edt": -4, "cst": -6, "cdt": -5}
 _ZONE_HOURS |= {"mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _ISO_FORMATS = ("%Y-%m-%dT%H:%M:%S%.f%#z", "%Y-%m-%d %H:%M:%S%.f", "%Y-%m-%dT%H:%M:%S%.f")
+_REGION = r"[ \[]([A-Z][a-zA-Z]+(?:/[A-Z][\w+-]*)+)\]?\s*$"  # such as Europe/Berlin
+_DOTNET = r"^\\?/?Date\((\d+)(?:[-+]\d{4})?\)\\?/?$"  # the number is in UTC whatever the offset
+_DIGITS = r"^(199|20\d)\d{5}((\d\d){0,2}(\.0+)?|\d{6}(\.\d+|(\d{3}){0,3}))$"
+_TICKS, _TICKS_TO_1970 = (6.3e17, 6.6e17), 621_355_968 * 10**9  # .NET's, from 1997 to 2092
+# Avro counts days from 1970, and spreadsheets from 1899. Numbers are taken for days if they give
+# dates from 2010 to 2039 and stay close together. Wider limits would take in more counters.
+_DAY_ORIGINS, _LIKELY_DAYS, _MOST_DAYS = (0, 25_569), (14_610, 25_566), 1000
+_SAMPLE = 100
 _REWRITES = (
+    (r"\[utc\]$", ""),
     (r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+", ""),
     (r"^(\d{4})(\d\d)(\d\d)[t _-]?(\d\d)(\d\d)(\d\d)", "$1-$2-$3 $4:$5:$6"),
     (r"^([a-z]{3})\s+(\d\d?)\s+(\d\d:\d\d:\d\d)\s*([a-z]*)\s+(\d{4})$", "$1 $2 $5 $3 $4"),  # ctime
@@ -59,7 +71,9 @@ def read_times(column: pl.Series, look_further: Callable[[], bool | None]) -> Ti
         if day_first is None:
             dates = either.filter(pl.col("a") <= 12, pl.col("b") <= 12)
             unsure = dates.select(_year("c"), "a", "b").unique().rows()
-    slow = _from_parts(parts, bool(day_first)).fill_null(_from_numbers(spellings.str.strip_chars()))
+    numbers = spellings.str.strip_chars().str.replace(_DOTNET, "$1")
+    slow = _in_regions(_from_parts(parts, bool(day_first)), parts["region"])
+    slow = slow.fill_null(_from_numbers(numbers))
     times = _times(micros.scatter(rows, slow.gather(codes)))
     return Times(times.values, times.unreadable, day_first, unsure)
 
@@ -94,9 +108,10 @@ def _by_common_format(text: pl.Series) -> pl.Series:
 
 
 def _from_numbers(column: pl.Series) -> pl.Series:
-    """Epoch seconds to nanoseconds, told apart by size; or digits such as 20240131."""
+    """Digits such as 20240131, day numbers, or epoch seconds to nanoseconds, told apart by size."""
+    frame = column.to_frame("t")
     number = pl.col("t").cast(pl.Float64, strict=False)
-    whole = pl.col("t").cast(pl.Int64, strict=False)
+    whole = pl.col("t").cast(pl.Int64, strict=False).fill_null(number.cast(pl.Int64, strict=False))
     micros = (
         pl.when(number.abs() < 1e11)
         .then((number * 1e6).round().cast(pl.Int64, strict=False))
@@ -104,24 +119,53 @@ def _from_numbers(column: pl.Series) -> pl.Series:
         .then((number * 1e3).round().cast(pl.Int64, strict=False))
         .when(number.abs() < 1e17)
         .then(whole)
+        .when(number.is_between(*_TICKS))
+        .then(whole // 10 - _TICKS_TO_1970 // 10)
         .otherwise(whole // 1000)
     )
-    frame = column.to_frame("t")
-    if column.dtype == pl.String:
-        whole = whole.fill_null(number.cast(pl.Int64, strict=False))
-        micros = micros.fill_null(pl.when(number.abs() < 1e17).then(whole).otherwise(whole // 1000))
-    for scale, spelling in ((1, "%Y%m%d"), (10**6, "%Y%m%d%H%M%S")):
-        digits = number.is_between(19900101 * scale, 21000101 * scale)
-        # Only when all are dates: seconds from some start, say, would not be.
-        if frame.select(digits.all() & digits.any()).item():
-            dates = frame.select(whole.cast(pl.String).str.to_datetime(spelling, strict=False))
-            if dates["t"].null_count() == frame.select(number.null_count()).item():
-                return dates["t"].dt.epoch("us")
+    # The column as a whole decides: a counter passes through numbers that look like dates.
+    sample = column.gather_every(len(column) // _SAMPLE + 1).drop_nulls()
+    if _from_digits(sample).count() > len(sample) / 2:
+        return _from_digits(column)
+    if (origin := _day_origin(column)) is not None:
+        micros = ((number - origin) * 86_400_000).round().cast(pl.Int64, strict=False) * 1000
     return frame.select(micros).to_series()
 
 
+def _from_digits(column: pl.Series) -> pl.Series:
+    """YYYYMMDD, followed by as many of the hour, minute, second and its fraction as are given."""
+    if column.dtype.is_float():  # whose text has an exponent
+        column = column.cast(pl.Int64, strict=False)
+    text = column.cast(pl.String)
+    padded = text.str.replace(".", "", literal=True).str.pad_end(20, "0").str.head(20)
+    micros = padded.str.to_datetime("%Y%m%d%H%M%S%6f", time_unit="us", strict=False).dt.epoch("us")
+    return micros.set(~text.str.contains(_DIGITS).fill_null(False), None)
+
+
+def _day_origin(column: pl.Series) -> int | None:
+    """The number of 1970-01-01, if the column counts days."""
+    usual, (first, last) = _usual_number(column), _LIKELY_DAYS
+    for origin in _DAY_ORIGINS:
+        if first <= usual - origin <= last:
+            near = (column.cast(pl.Float64, strict=False) - usual).abs() < _MOST_DAYS
+            return origin if near.sum() > 0.9 * near.count() else None
+    return None
+
+
+def _usual_number(column: pl.Series) -> float:
+    median = column.head(_SAMPLE).cast(pl.Float64, strict=False).median()
+    return median if isinstance(median, float) else np.nan
+
+
+def counts_days(column: pl.Series) -> bool | None:
+    """Whether small numbers are read as days or as a counter. None if these are other times."""
+    if (column.dtype.is_numeric() or column.dtype == pl.String) and _usual_number(column) < 1e6:
+        return _day_origin(column) is not None
+    return None
+
+
 def _parts(spellings: pl.Series) -> pl.DataFrame:
-    text = spellings.str.strip_chars().str.to_lowercase()
+    text = spellings.str.replace(_REGION, "").str.strip_chars().str.to_lowercase()
     for pattern, replacement in _REWRITES:
         text = text.str.replace(pattern, replacement)
     months = {name: index + 1 for index, name in enumerate(_MONTHS)}
@@ -132,7 +176,22 @@ def _parts(spellings: pl.Series) -> pl.DataFrame:
         year_first=pl.col("a").str.contains(r"^\d{4}$"),
         month_a=pl.col("a").str.head(3).replace_strict(months, default=None),
         month_b=pl.col("b").str.head(3).replace_strict(months, default=None),
+        region=pl.when(pl.col("zone").is_null(), pl.col("sign").is_null()).then(
+            spellings.str.extract(_REGION)
+        ),
     )
+
+
+def _in_regions(micros: pl.Series, regions: pl.Series) -> pl.Series:
+    """Local times in UTC. An hour that occurs twice is taken to be the first."""
+    for region in regions.drop_nulls().unique():
+        rows, utc = (regions == region).arg_true(), None
+        with suppress(pl.exceptions.PolarsError):  # no such zone
+            local = micros.gather(rows).cast(pl.Datetime("us"))
+            zoned = local.dt.replace_time_zone(region, ambiguous="earliest", non_existent="null")
+            utc = zoned.dt.epoch("us")
+        micros = micros.scatter(rows, utc)
+    return micros
 
 
 # 01.02.2024 is day first wherever it is written with dots.
