@@ -9,7 +9,16 @@ EXAMPLE = "Example: "
 _WIDEST_NAME = 26
 _HEADINGS = (
     *("Commands", "Flags", "Arguments", "Output", "Backtest", "Forecast and robust fitting"),
-    *("Guardrails", "Floors in force", "House rules", "Reading", "Raw logs", "Method", "Scale"),
+    *(
+        "Guardrails",
+        "Floors in force",
+        "Base prices",
+        "House rules",
+        "Reading",
+        "Raw logs",
+        "Method",
+        "Scale",
+    ),
 )
 
 Sections = dict[str, list[tuple[str, str]]]  # heading -> (name, meaning)

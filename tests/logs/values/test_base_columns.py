@@ -33,7 +33,7 @@ def test_a_base_price_that_is_missing_zero_or_negative_is_a_bad_row():
 
 @pytest.mark.parametrize("option", ["base_col", "base_by"])
 def test_the_bid_cannot_be_its_own_base(option):
-    assert "before the bid is known" in refusal(table(p=[1]), **{option: "bid"})
+    assert "before the bid is known" in refusal(table(p=[1]), bid_col="bid", **{option: "bid"})
 
 
 def test_a_column_of_ids_is_cut_short_with_a_warning(monkeypatch):
