@@ -1,11 +1,9 @@
-# Needs Python 3.11 or later, and nothing else: each target installs what it uses into .venv.
+# Needs Python 3.11 to 3.14, and nothing else: each target installs what it uses into .venv.
 
 PYTHON ?= python3
 BIN := .venv/bin
 
-# A Python newer than those that the pins were checked on may have no wheels for them.
-PINS = $$($(BIN)/python -c 'import sys; print("-c constraints.txt" * (sys.version_info < (3, 15)))')
-INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check
+INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
 .PHONY: help demo test lint package paper bench docs constraints clean dev kernels
 
@@ -53,16 +51,16 @@ kernels: dev
 	$(BIN)/python -m reserve_cli.precompile
 
 $(BIN)/pip:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
-		{ echo "reserve needs Python 3.11 or later. Name one, as in: make demo PYTHON=python3.12" >&2; exit 1; }
+	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15))' || \
+		{ echo "reserve needs Python 3.11 to 3.14. Name one, as in: make demo PYTHON=python3.12" >&2; exit 1; }
 	$(PYTHON) -m venv .venv
 
 .venv/.runtime: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing into .venv, which takes a minute."
-	@$(INSTALL) $(PINS) -e .
+	@$(INSTALL) -e .
 	@touch $@
 
 .venv/.dev: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing into .venv with the development tools, which takes a minute or two."
-	@$(INSTALL) $(PINS) -e '.[dev]'
+	@$(INSTALL) -e '.[dev]'
 	@touch .venv/.runtime $@

@@ -28,6 +28,7 @@ class Bucket:
         from moto.core import DEFAULT_ACCOUNT_ID
 
         self.env, self._monkeypatch, self._folder = env, monkeypatch, folder
+        self.endpoint = env["AWS_ENDPOINT_URL"]
         self.name = f"bids-{uuid.uuid4().hex[:12]}"
         self._store = get_backend("s3")[DEFAULT_ACCOUNT_ID]["aws"]
         self._store.create_bucket(self.name, "us-east-1")

@@ -14,8 +14,9 @@ from urllib.parse import unquote_to_bytes
 import polars as pl
 
 from reserve_cli.errors import InputError
+from reserve_cli.logs.delta import Partition
 from reserve_cli.logs.formats.temp_copy import TempCopy
-from reserve_cli.logs.tables import Partition, TableFinder
+from reserve_cli.logs.tables import TableFinder
 from reserve_cli.logs.text.encoding import decode_narrow
 from reserve_cli.storage import files
 
@@ -122,7 +123,7 @@ def _add_path(found: Found, path: str, seen: set[Hashable], tables: TableFinder)
         return
     found.paths.append(files.absolute(path))
     matches, entries = _entries(path)
-    for entry, wanted, partition in tables.current_files(matches, entries):
+    for entry, wanted, partition in tables.current_files(path, matches, entries):
         identity = files.identity(entry.address)
         if not wanted:
             found.passed_over.append(entry.address)

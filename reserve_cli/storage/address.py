@@ -3,6 +3,7 @@
 import os
 import re
 from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 from reserve_cli.errors import InputError
@@ -85,3 +86,15 @@ def absolute(address: str) -> str:
     # `link/..` is the parent of the link's target, so it cannot be cancelled as text.
     past_last = len(path.parts) - path.parts[::-1].index("..")
     return str(Path(os.path.realpath(Path(*path.parts[:past_last])), *path.parts[past_last:]))
+
+
+def matches_glob(names: list[str], pattern: list[str]) -> bool:
+    """Whether a path matches a glob. Both are split at their slashes."""
+    if not names or not pattern:
+        return not names and not pattern
+    visible = not names[0].startswith(".") or pattern[0].startswith(".")
+    if pattern[0] == "**":
+        return matches_glob(names, pattern[1:]) or (
+            visible and (matches_glob(names[1:], pattern) or matches_glob(names[1:], pattern[1:]))
+        )
+    return visible and fnmatchcase(names[0], pattern[0]) and matches_glob(names[1:], pattern[1:])

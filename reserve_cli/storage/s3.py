@@ -10,12 +10,11 @@ import re
 import threading
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from fnmatch import fnmatchcase
 from pathlib import PurePosixPath
 from typing import Any
 
 from reserve_cli.errors import InputError
-from reserve_cli.storage.address import S3_PREFIX, Entry, bucket_and_key
+from reserve_cli.storage.address import S3_PREFIX, Entry, bucket_and_key, matches_glob
 from reserve_cli.storage.faults import NO_ANSWER, S3Error
 from reserve_cli.storage.version import FileVersion
 
@@ -234,19 +233,7 @@ def _matching_below(folder: str, pattern: list[str]) -> Iterator[Entry]:
     recursive = pattern[0] == "**"
     for entry in _list(folder, recursive=recursive):
         names = entry.address[len(folder) + 1 :].split("/")
-        if _matches(names, pattern):
+        if matches_glob(names, pattern):
             yield entry
-        if entry.is_folder and not recursive and pattern[1:] and _matches(names, pattern[:1]):
+        if entry.is_folder and not recursive and pattern[1:] and matches_glob(names, pattern[:1]):
             yield from _matching_below(entry.address, pattern[1:])
-
-
-def _matches(names: list[str], pattern: list[str]) -> bool:
-    if not names or not pattern:
-        return not names and not pattern
-    visible = not names[0].startswith(".") or pattern[0].startswith(".")
-    if pattern[0] == "**":
-        rest_matches = _matches(names, pattern[1:])
-        return rest_matches or (
-            visible and (_matches(names[1:], pattern) or _matches(names[1:], pattern[1:]))
-        )
-    return visible and fnmatchcase(names[0], pattern[0]) and _matches(names[1:], pattern[1:])

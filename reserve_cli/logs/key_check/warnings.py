@@ -67,7 +67,11 @@ def key_warnings(
     if sample is None:
         yield from _without_remedy(key, grouping, None)
         return
-    search = KeySearch(sample, key, {name for source in plan.sources for name in source.partition})
+    search = KeySearch(
+        sample,
+        key,
+        {name for source in plan.sources for name, value in source.partition.items() if value},
+    )
     if better := search.better_key():
         yield _suggestion(key, better, search, grouping)
     elif (lump := _lump(sample, key)) and grouping.lone_share < MOSTLY_LONE:
