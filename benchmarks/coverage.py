@@ -8,8 +8,6 @@ from benchmarks.next_day import LARGE, OTHER_MARKETS, THIN, log_of, next_day
 from reserve_cli import evaluate, read_log
 from reserve_cli.compute.runner import no_progress
 from reserve_cli.optimize.fit_table import FitSpec
-from reserve_cli.optimize.floors.censoring import find_censoring
-from reserve_cli.optimize.floors.trial import TESTED
 from reserve_cli.optimize.holdout import forecast
 from reserve_cli.options import SolveOptions
 
@@ -35,7 +33,7 @@ def covers(shape: str, auctions: int, seed: int, robust: bool) -> bool:
     market = MARKETS[seed % len(MARKETS)]
     log = read_log(log_of(shape, auctions, market, day=10 + seed)).content
     spec = FitSpec(SolveOptions(seed=seed, robust=robust))
-    found = forecast(log, spec, find_censoring(log, None), False, math.inf, no_progress)
-    lift = found.reported.paired(TESTED, found.against).lift()
+    found = forecast(log, spec, False, math.inf, no_progress)
+    lift = found.figures
     truth = evaluate(next_day(shape, market), found.table)["lift"]
     return lift["lift_low"] <= truth <= lift["lift_high"]

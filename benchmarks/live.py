@@ -40,9 +40,7 @@ def one_market(market: int, react: Reaction) -> list[tuple[float, ...]]:
         ready, prices = bids_on(number), dict(zip(NAMES, day.reserves, strict=True))
         floors = np.broadcast_to(day.reserves, ready.shape)
         truth = revenue(react(ready, floors), floors) / revenue(ready, 0 * floors) - 1
-        live = evaluate(day.log, prices, control="control=true", control_share=CONTROL_SHARE)[
-            "live"
-        ]
+        live = evaluate(day.log, prices, control="arm=control", control_share=CONTROL_SHARE)["live"]
         replay = evaluate(frame_of(ready), prices)["lift"]
         figures.append((truth, live["lift"], live["lift_low"], live["lift_high"], replay))
     return figures

@@ -5,8 +5,7 @@ Lift is over no reserves, on all the bids that buyers were ready to make.
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -15,11 +14,10 @@ import polars as pl
 
 from benchmarks.harness import table
 from benchmarks.markets import BUYERS, FAMILIES, NAMES, WORLDS, bids_of, frame_of, revenue
-from reserve_cli import GuardrailError, read_log
-from reserve_cli.api.backtest import run_once
-from reserve_cli.optimize.fit_table import FitSpec
-from reserve_cli.optimize.floors.in_force import Floors
+from reserve_cli import read_log
+from reserve_cli.api.night import Job, run_night
 from reserve_cli.options import SolveOptions
+from reserve_cli.report import Result
 
 NIGHTS, AUCTIONS, CONTROL_SHARE = 20, 20_000, 0.1
 LOGS = {"full": "Every bid logged", "censored": "Censored", "control": "With a control slice"}
@@ -59,9 +57,9 @@ def simulate(
 ) -> Iterator[Day]:
     """Each day after the first, which runs with no reserves.
 
-    The job is `run_once`: the steps of `solve` that choose the reserves, without its report.
+    The job is that of `solve`, less the work that cannot change the reserves.
     """
-    spec, reserves = FitSpec(options, floors=Floors(), nightly=True), np.zeros(BUYERS)
+    previous, reserves = None, np.zeros(BUYERS)
     for day in range(nights + 1):
         ready = bids_on(day)
         draws = np.random.default_rng(day).random((len(ready), 1))
@@ -69,12 +67,19 @@ def simulate(
         floors = np.where(in_control, 0.0, reserves)
         bids = react(ready, floors)
         logged = bids if log == "full" else np.where(bids >= floors, bids, 0.0)
-        frame = frame_of(logged, floor=floors, control=in_control)
+        frame = frame_of(logged, floor=floors, arm=np.where(in_control, "control", "floors"))
         if day > 0:
             yield Day(revenue(bids, floors) / revenue(ready, 0 * floors) - 1, frame, reserves)
-        if day < nights:
-            control = "control=true" if log == "control" else None
-            content = read_log(frame, floor_col="floor", control=control).content
-            with suppress(GuardrailError):  # last night's reserves stay
-                spec = run_once(content, spec, by_time=False)
-                reserves = np.array([spec.previous.lookup(name) for name in NAMES])
+        if day < nights and (previous := one_night(frame, log, options, previous)):
+            reserves = np.array([previous.reserves.lookup(name) for name in NAMES])
+
+
+def one_night(
+    frame: pl.DataFrame, log: str, options: SolveOptions, previous: Result | None, **reading
+) -> Result | None:
+    """The result that is in force after the job has run on this day's log."""
+    if log == "control":
+        options, reading["control"] = replace(options, control_share=CONTROL_SHARE), "arm=control"
+    read = read_log(frame, floor_col="floor", **reading)
+    night = run_night(read.content, Job(options, read.plan.options, published=False), previous)
+    return previous if "refused" in night.report else night

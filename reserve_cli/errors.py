@@ -1,5 +1,7 @@
 """Failures that a user can act on. Each carries the exit code of the command."""
 
+from typing import Any
+
 
 class ReserveError(Exception):
     """The run failed: disk, cluster or solver. The message names the cause and a remedy."""
@@ -14,6 +16,7 @@ class InputError(ReserveError, ValueError):
 
 
 class GuardrailError(ReserveError):
-    """A guardrail cannot be met, so nothing is written."""
+    """A guardrail cannot be met, so nothing is written. `report` is that of the refused run."""
 
     exit_code = 3
+    report: Any = None

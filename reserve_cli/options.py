@@ -15,6 +15,7 @@ from reserve_cli.errors import InputError
 Method = Literal["lp", "greedy", "uniform"]
 Solver = Literal["auto", "glop", "stream"]
 Grid = Literal["auto", "bids", "quantile", "linear"]
+Censored = Literal["auto", "yes", "no"]
 Rule = Literal["eager", "lazy", "first-price"]
 
 MAX_SAMPLES = 1_000_000
@@ -71,6 +72,9 @@ class ExchangeOptions(Options):
     )
     control_share: float | None = option(
         None, "Floors in force", "The share of auctions assigned to --control.", CONTROL_SHARE
+    )
+    censored: Censored = option(
+        "auto", "Floors in force", "Whether the log lacks the bids under the floors in force."
     )
 
 

@@ -10,12 +10,11 @@ reserves would earn, so its lifts are measured against those floors; `against` s
 from dataclasses import dataclass, field
 from typing import Any, NotRequired, Required, TypedDict
 
+from reserve_cli.auction.lift import FLOORS_IN_FORCE as FLOORS_IN_FORCE
+from reserve_cli.auction.lift import NO_RESERVES as NO_RESERVES
 from reserve_cli.auction.lift import Lift as Lift
 from reserve_cli.auction.reserve_table import ReserveTable
-
-# The values of `against`. Where the key is absent, it is NO_RESERVES.
-NO_RESERVES = "no_reserves"
-FLOORS_IN_FORCE = "floors_in_force"
+from reserve_cli.notices import NoticeRow
 
 
 class LpReport(TypedDict):
@@ -60,6 +59,21 @@ class Baselines(TypedDict):
     lazy: NotRequired[float]  # under the lazy auction rule, so it may exceed the eager bound
 
 
+class Gate(TypedDict):
+    """What --min-lift judged."""
+
+    least: float
+    figure: str  # the forecast's key: "over_previous", "over_floors" or "lift"
+    waived: str | None  # why a shortfall was let through
+
+
+class Dates(TypedDict):
+    """The times of the first and the last auction, strays apart: ISO 8601, in UTC."""
+
+    first: str
+    last: str
+
+
 class Holdout(Lift):
     """The forecast: the lift on auctions that a separate fit never saw."""
 
@@ -68,6 +82,8 @@ class Holdout(Lift):
     fill_rate: float
     against: NotRequired[str]  # the base of `lift`, `uniform` and `logged_floors`
     over_previous: NotRequired[Lift]  # with --previous
+    over_floors: NotRequired[Lift]  # with --floor-col and no --previous
+    gate: NotRequired[Gate]
     uniform: NotRequired[Lift]  # one reserve for all buyers, fitted on the training part
     logged_floors: NotRequired[Lift]
 
@@ -79,7 +95,7 @@ class Live(Lift):
     control_auctions: int
 
 
-class Comparison(Lift):
+class BaselineReport(Lift):
     """The reserves against the baseline (or previous) reserves, paired by auction, on this log."""
 
     revenue: float  # of the baseline
@@ -137,6 +153,8 @@ class Report(TypedDict, total=False):
     revenue: Required[float | None]
     fill_rate: Required[float]
     warnings: Required[list[str]]
+    notices: list[NoticeRow]  # the same warnings, with their codes
+    dates: Dates  # with --time-col
     currency: str  # where the log names one
     lift: float | None  # on this log: in-sample after `solve`, so not a forecast
     against: str  # the base of `lift` and of each segment's `lift`
@@ -149,7 +167,7 @@ class Report(TypedDict, total=False):
     logged_floor_revenue: float  # with --floor-col, and whenever the log is censored
     per_buyer: list[BuyerRow]  # largest spend first
     segments: list[SegmentRow]  # with --by; largest revenue first
-    baseline: Comparison  # with --previous or --baseline
+    baseline: BaselineReport  # with --previous or --baseline
     currencies: dict[str, "Report"]
     # solve
     upper_bound: float | None  # None, as `lp` and `rounding` are, with --method greedy or uniform
@@ -158,6 +176,7 @@ class Report(TypedDict, total=False):
     polish: PolishReport | None
     holdout: Holdout | None  # None when it is off or the log is too small (a warning says so)
     guardrails: GuardrailReport
+    refused: str  # why a guardrail refused these reserves; never in a result file
     # evaluate
     rule: str  # "eager", "lazy" or "first-price"
     buyers_without_reserve: list[str]  # some bid of theirs fell back on default_reserve
@@ -203,31 +222,32 @@ class BacktestBaselines(TypedDict):
     logged_floors: NotRequired[float]
 
 
-class BacktestPeriod(TypedDict):
+class BacktestFigures(TypedDict):
+    """What the job earned in one or more periods."""
+
+    auctions: int
+    revenue: float
+    lift: float | None
+    against: str  # the base of `lift`: the floors in force if any of the periods is censored
+    fill_rate: float
+    baselines: BacktestBaselines
+
+
+class BacktestPeriod(BacktestFigures):
     """One period, replayed under reserves that were fitted on the periods before it."""
 
     start: str  # ISO 8601, in UTC
-    auctions: int
-    revenue: float
-    lift: float | None
-    fill_rate: float
-    baselines: BacktestBaselines
     gated: bool  # a guardrail refused the new reserves, so the previous ones ran
 
 
-class Backtest(TypedDict):
+class Backtest(BacktestFigures):
     """What `reserve backtest` reports: the totals over all replayed periods, and each period."""
 
-    revenue: float
-    lift: float | None
-    against: str  # the base of `lift`, here and in each period
-    auctions: int
-    fill_rate: float
-    baselines: BacktestBaselines
     period: str  # the length of a period, such as "1d"
     window: int  # the number of periods that each fit uses
     periods: list[BacktestPeriod]
     warnings: list[str]
+    notices: list[NoticeRow]
     currency: NotRequired[str]
     house_rules: NotRequired[HouseRulesReport]
     fallback_revenue: NotRequired[float]

@@ -1,31 +1,27 @@
 """`backtest`: what the nightly job would have earned over the periods of a log."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from reserve_cli.api.bid_log import BidLog
-from reserve_cli.api.checks.gate import pass_gate
 from reserve_cli.api.checks.solve import check_solve
 from reserve_cli.api.currencies import by_currency
-from reserve_cli.api.exchange import auction_rule, house_rules
+from reserve_cli.api.exchange import auction_rule, floor_source, house_rules
+from reserve_cli.api.night import Job, run_night
 from reserve_cli.api.read_log import as_log
 from reserve_cli.api.report.backtest import Replayed, backtest_report
-from reserve_cli.api.report.warnings import fill_warnings
 from reserve_cli.api.result import Reserves, as_result
-from reserve_cli.api.solve import fit_spec, share_time
 from reserve_cli.arrays import Ints
+from reserve_cli.auction.compare import TESTED, UNIFORM, compare
 from reserve_cli.auction.log import AuctionLog
 from reserve_cli.auction.reserve_table import ReserveTable
 from reserve_cli.compute.runner import Progress, no_progress
-from reserve_cli.errors import GuardrailError, InputError
-from reserve_cli.optimize.fit_table import FitSpec, fit_table, fit_uniform
-from reserve_cli.optimize.floors.censoring import find_censoring
-from reserve_cli.optimize.floors.trial import TESTED, UNIFORM, run_trial
-from reserve_cli.optimize.holdout import forecast
-from reserve_cli.optimize.market_job import BACKTEST
+from reserve_cli.errors import InputError
+from reserve_cli.notices import Notice
+from reserve_cli.optimize.fit_table import fit_uniform
+from reserve_cli.optimize.floors.censoring import mark_floors
 from reserve_cli.optimize.periods import join_periods, period_starts, split_periods
 from reserve_cli.options import NEEDS_TIMES, BacktestOptions, SolveOptions, take_fields
 from reserve_cli.output.wording import counted
@@ -72,55 +68,40 @@ def backtest_log(
     previous: Result | None,
     progress: Progress = no_progress,
 ) -> Backtest:
-    warnings = [*log.reading.warnings, *check_solve(log, options, previous)]
-    currency, content = _one_currency(log)
+    notices = [*log.reading.warnings, *check_solve(log, options, previous)]
+    (currency, content), reading = _one_currency(log), log.plan.options
     content = content.under(auction_rule(options))
     starts = _checked_starts(log, schedule)
-    spec, periods = fit_spec(log, options, previous, True), split_periods(content, starts)
-    # This says only how to score the periods. Each fit judges its own window.
-    censoring = find_censoring(content, spec.floors)
-    if censoring.buyers and log.plan.options.control is None:
-        warnings += fill_warnings(options, judged_fill=None)
+    # Periods are scored by the floors that really ran, to which a history of others adds nothing.
+    source = floor_source(content, reading, previous and Result(previous.reserves))
+    marked = mark_floors(content, source, options.censored)
+    periods = split_periods(marked, starts)
+    unmarked = periods if source is None else split_periods(content, starts)
 
+    job = Job(options, reading, published=False)
     replayed: list[Replayed] = []
     runs = range(schedule.window, len(periods))
     for number in runs:
         progress("Replaying the nightly job", len(replayed), len(runs))
-        window = join_periods(periods[number - schedule.window : number])
-        refusal = None
-        try:
-            spec = run_once(window, spec)
-        except GuardrailError as error:
-            refusal = str(error)
-        tables = {TESTED: spec.previous or ReserveTable(), UNIFORM: fit_uniform(window)}
-        trial = run_trial(periods[number], tables, censoring.confirmed_floors)
-        ran = FLOORS_IN_FORCE if spec.previous is None else TESTED
-        replayed.append(Replayed(int(starts[number]), trial, ran, refusal))
+        # A run finds the floors as `solve` would, unless only `previous` shows what censored them.
+        given = periods if marked.censored and reading.floor_col is None else unmarked
+        window = join_periods(given[number - schedule.window : number])
+        night = run_night(window, job, previous)
+        if (refusal := night.report.get("refused")) is None:
+            previous = night
+        tables = {TESTED: previous.reserves if previous else ReserveTable()}
+        compared = compare(periods[number], tables | {UNIFORM: fit_uniform(window)}, held=[TESTED])
+        ran = FLOORS_IN_FORCE if previous is None else TESTED
+        replayed.append(Replayed(int(starts[number]), compared, ran, refusal))
     progress("Replaying the nightly job", len(runs), len(runs))
 
-    reading = log.plan.options
-    report = backtest_report(
-        replayed, schedule, censoring, reading.floor_col is not None, house_rules(reading, options)
-    )
-    report["warnings"][:0] = warnings
+    notices += [
+        Notice(**row) for row in night.report["notices"] if row["code"] == "min_fill_unjudged"
+    ]
+    report = backtest_report(marked, replayed, schedule, house_rules(reading, options), notices)
     if currency:
         report["currency"] = currency
     return report
-
-
-def run_once(window: AuctionLog, spec: FitSpec, by_time: bool = True) -> FitSpec:
-    """One run of `solve`, less the work for its report. Returns the next run's spec.
-
-    `by_time` is off only in the benchmarks' simulated exchange, whose logs have no times.
-    """
-    has_gate = spec.options.min_lift is not None
-    deadlines = share_time(spec.options.time_limit, 1 + has_gate)
-    fit = fit_table(window, spec, BACKTEST, next(deadlines), no_progress)
-    if has_gate:
-        censoring = find_censoring(window, spec.floors)
-        tested = forecast(window, spec, censoring, by_time, next(deadlines), no_progress)
-        fit, _ = pass_gate(fit, spec, window.auctions, censoring, tested)
-    return replace(spec, previous=fit.table, records=fit.records)
 
 
 def _one_currency(log: BidLog) -> tuple[str, AuctionLog]:

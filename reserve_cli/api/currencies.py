@@ -1,17 +1,17 @@
 """Keep currencies apart: each is solved and reported as a log of its own."""
 
-from typing import TypeVar, cast
+from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from reserve_cli.api.bid_log import BidLog
 from reserve_cli.arrays import Floats, Ints
 from reserve_cli.auction.log import AuctionLog
-from reserve_cli.auction.reserve_table import Segment
 from reserve_cli.auction.shard import Shard
-from reserve_cli.report import Report
-
-T = TypeVar("T")
+from reserve_cli.notices import Notice, listed
+from reserve_cli.optimize.days import iso_time, time_span
+from reserve_cli.report import Dates, Report, Result
 
 
 def by_currency(log: BidLog) -> dict[str, AuctionLog]:
@@ -26,28 +26,44 @@ def by_currency(log: BidLog) -> dict[str, AuctionLog]:
     return {str(names[number]): parts[number] for number in sorted(parts)}
 
 
-def in_currency(
-    rows: dict[tuple[Segment, str], T], log: BidLog, currency: str
-) -> dict[tuple[Segment, str], T]:
-    """The rows of a table that belong to one of `by_currency`'s logs."""
-    place = log.reading.currency_segment
-    return {row: value for row, value in rows.items() if place is None or row[0][place] == currency}
+def in_currency(log: BidLog, currency: str, result: Result) -> Result:
+    """The part of a result that belongs to one of `by_currency`'s logs."""
+    place, table = log.reading.currency_segment, result.reserves
+    if place is None or not table.segment_by:
+        return result
+    column = table.segment_by[place]
+    rows = {
+        row: price for row, price in table.rows.items() if row[0][place : place + 1] == (currency,)
+    }
+    history = [row for row in result.history if row["segment"].get(column) == currency]
+    report = result.report and result.report.get("currencies", {}).get(currency, result.report)
+    if report and report.get("currency", "") != currency:
+        report = None
+    return Result(replace(table, rows=rows), report, result.source, result.settings, history)
 
 
-def combine(log: BidLog, reports: dict[str, Report]) -> Report:
-    """The report of the whole log. With several currencies it adds up no money."""
+def combine(log: BidLog, reports: dict[str, Report], notices: list[Notice]) -> Report:
+    """The report of the whole log, with these notices too."""
+    own = []
     for currency, report in reports.items():
         if currency:
             report["currency"] = currency
-    if len(reports) == 1:
-        (report,) = reports.values()
-        return cast(Report, {**report, "warnings": [*log.reading.warnings, *report["warnings"]]})
+        prefix = f"{currency or 'No currency'}: " if len(reports) > 1 else ""
+        own += [Notice(row["code"], prefix + row["text"]) for row in report["notices"]]
+    whole = report if len(reports) == 1 else _counts_only(log, reports)
+    whole = cast(Report, {**whole, **listed([*log.reading.warnings, *own, *notices])})
+    if log.plan.options.time_col is not None:
+        first, last = map(iso_time, time_span(log.content))
+        whole["dates"] = Dates(first=first, last=last)
+    return cast(Report, dict(sorted(whole.items(), key=lambda item: isinstance(item[1], list))))
+
+
+def _counts_only(log: BidLog, reports: dict[str, Report]) -> Report:
     weights = dict.fromkeys(reports, 0.0)
     by_segment = log.content.sum(_weights, len(log.content.segments)).tolist()
     for segment, weight in zip(log.content.segments, by_segment, strict=True):
         weights[segment[log.reading.currency_segment or 0]] += weight
     sold = sum(weights[currency] * report["fill_rate"] for currency, report in reports.items())
-    own = [f"{c or 'No currency'}: {text}" for c, r in reports.items() for text in r["warnings"]]
     return Report(
         auctions=log.auctions,
         buyers=len(log.buyers),
@@ -55,7 +71,7 @@ def combine(log: BidLog, reports: dict[str, Report]) -> Report:
         revenue=None,
         fill_rate=min(sold / sum(by_segment), 1.0),
         currencies=reports,
-        warnings=[*log.reading.warnings, *own],
+        warnings=[],
     )
 
 

@@ -4,25 +4,29 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Any, get_args
 
+import numpy as np
+
 from reserve_cli.api.bid_log import BidLog
 from reserve_cli.api.checks.matching import check_match
 from reserve_cli.api.currencies import by_currency, combine
 from reserve_cli.api.exchange import (
     auction_rule,
     check_exchange,
-    floors_in_force,
+    floor_source,
     house_rules,
 )
 from reserve_cli.api.read_log import as_log
 from reserve_cli.api.recorded import rules_to_inherit, segment_columns
-from reserve_cli.api.report.build import Conditions, evaluation_report, first_price_report
+from reserve_cli.api.report.build import first_price_report, replay_report
 from reserve_cli.api.result import Reserves, as_result
 from reserve_cli.auction.log import AuctionLog
 from reserve_cli.auction.reserve_table import ALL_SEGMENTS, ReserveTable
 from reserve_cli.errors import InputError
-from reserve_cli.optimize.floors.censoring import Censoring, find_censoring
-from reserve_cli.options import ExchangeOptions, Rule, check_choice, take_fields
-from reserve_cli.report import Report, Result
+from reserve_cli.logs.read_options import ReadOptions
+from reserve_cli.optimize.floors.censoring import mark_floors
+from reserve_cli.options import Censored, ExchangeOptions, Rule, check_choice, take_fields
+from reserve_cli.output.explain import lift_over
+from reserve_cli.report import FLOORS_IN_FORCE, Report, Result
 
 
 def evaluate(
@@ -35,6 +39,7 @@ def evaluate(
     increment: float | None = None,
     fallback: float | None = None,
     control_share: float | None = None,
+    censored: Censored = "auto",
     **reading: Any,
 ) -> Report:
     """Replay reserves on a log, and return the report that `reserve evaluate --json` prints.
@@ -50,6 +55,7 @@ def evaluate(
         increment: The winner pays the next bid plus this.
         fallback: What an unsold auction earns. Nothing sells for less.
         control_share: The share of auctions that was assigned to the log's `control` slice.
+        censored: "yes" or "no" says whether the log lacks the bids under the floors in force.
         **reading: The options of `read_log`, if `log` has not been read yet.
 
     Raises:
@@ -92,36 +98,42 @@ def evaluate_log(
     reports, old = {}, None if baseline is None else baseline.reserves
     for currency, part in by_currency(log).items():
         part = part.under(auction_rule(options, lazy=rule == "lazy"))
-        censoring = _censoring(log, part, _may_have_run(log, result, baseline))
-        conditions = Conditions(
-            censoring, reading.floor_col is not None, options.control_share, rules
-        )
-        if rule == "first-price":
-            reports[currency] = first_price_report(part, conditions)
+        solved = log.fingerprint == result.source.get("fingerprint")
+        may_have_run = [_previous_of(result) if solved else result, baseline]
+        part = _marked(part, reading, options, [table for table in may_have_run if table])
+        if rule == "first-price" and options.control_share:
+            report = first_price_report(part, options.control_share)
         else:
-            explained = censoring.buyers or conditions.has_floor_column
-            recorded = None if explained else _solved_report(log, result, currency)
-            reports[currency] = evaluation_report(part, conditions, result.reserves, old, recorded)
-    report = combine(log, reports)
-    report["warnings"] += warnings
-    return report
+            report, outcome = replay_report(
+                part, result.reserves, old, options.control_share, rules
+            )
+            unlisted = np.flatnonzero(outcome.unlisted_bids)
+            report["buyers_without_reserve"] = [part.buyers[buyer] for buyer in unlisted]
+            if (
+                solved
+                and result.report
+                and "logged_floor_revenue" not in report
+                and options.censored != "no"
+            ):
+                own = result.report.get("currencies", {}).get(currency, result.report)
+                _rebase_on_floors(report, own, rule)
+        reports[currency] = report | {"rule": rule}
+    return combine(log, reports, warnings)
 
 
-def _solved_on(log: BidLog, result: Result) -> bool:
-    return log.fingerprint == result.source.get("fingerprint")
-
-
-def _solved_report(log: BidLog, result: Result, currency: str) -> Report | None:
-    """What `solve` reported, if it was on this very log."""
-    if result.report is None or not _solved_on(log, result):
-        return None
-    return result.report.get("currencies", {}).get(currency, result.report)
-
-
-def _may_have_run(log: BidLog, result: Result, baseline: Result | None) -> list[Result]:
-    """The tables that may have been in force on this log, the likeliest first."""
-    tables = [_previous_of(result) if _solved_on(log, result) else result, baseline]
-    return [table for table in tables if table is not None]
+def _marked(
+    log: AuctionLog, reading: ReadOptions, options: ExchangeOptions, tables: list[Result]
+) -> AuctionLog:
+    """By the floor column, or else by the first table at whose reserves the bids stop."""
+    marked = []
+    for table in tables or (None,):
+        source = floor_source(log, reading, table)
+        if source and source.table and reading.control is None:
+            source = replace(source, unconfirmed=True)
+        marked.append(mark_floors(log, source, options.censored))
+        if marked[-1].censored or reading.floor_col is not None:
+            return marked[-1]
+    return marked[0]
 
 
 def _previous_of(result: Result) -> Result | None:
@@ -133,21 +145,18 @@ def _previous_of(result: Result) -> Result | None:
     return Result(ReserveTable(prices)) if any(prices.values()) else None
 
 
-def _censoring(log: BidLog, part: AuctionLog, tables: list[Result]) -> Censoring:
-    """By the floor column, or else by the first table at whose reserves the bids stop.
-
-    A table may never have run. So the whole log must stop at it: among many buyers, one whose
-    lowest bids lie at their reserve proves nothing. Nor do a few fixed prices above their reserves,
-    unless a control slice or a history says that these reserves are deployed.
-    """
-    if log.plan.options.floor_col is not None or not tables:
-        return find_censoring(part, floors_in_force(log, tables[0] if tables else None))
-    found = [find_censoring(part, floors_in_force(log, table)) for table in tables]
-    stopped = (
-        each
-        for each in found
-        if each.buyers
-        and each.hides_absent
-        and (each.bids_reach_floors or log.plan.options.control or each.floors.usual_bids)
-    )
-    return next(stopped, replace(found[0], buyers=0))
+def _rebase_on_floors(report: Report, solved: Report, rule: Rule) -> None:
+    """Measure against the revenue of the floors in force, which `solve` recorded only in total."""
+    if solved.get("against") != FLOORS_IN_FORCE:
+        return
+    rules = [{**each.get("house_rules", {}), "recorded": None} for each in (report, solved)]
+    if rule == "lazy" or rules[0] != rules[1]:
+        raise InputError(
+            "This log is censored by the reserves that --previous named when it was solved. To "
+            "replay it under other rules, give those reserves as --baseline."
+        )
+    base = solved.get("logged_floor_revenue", 0.0)
+    report["against"], report["logged_floor_revenue"] = FLOORS_IN_FORCE, base
+    report["lift"] = lift_over(report["revenue"] or 0.0, base)
+    for row in report.get("segments", []):
+        row["lift"] = None

@@ -2,14 +2,15 @@
 
 from typing import Any
 
-from reserve_cli.api.bid_log import BidLog
 from reserve_cli.api.recorded import recorded_rules
 from reserve_cli.api.result import records_of
+from reserve_cli.auction.log import AuctionLog
 from reserve_cli.auction.reserve_lookup import ReserveLookup
 from reserve_cli.auction.rule import AuctionRule
 from reserve_cli.errors import InputError
 from reserve_cli.logs.read_options import ReadOptions
-from reserve_cli.optimize.floors.in_force import Floors
+from reserve_cli.notices import Notice
+from reserve_cli.optimize.floors.censoring import FloorSource
 from reserve_cli.optimize.robust.history import History
 from reserve_cli.options import ExchangeOptions
 from reserve_cli.report import HouseRulesReport, Result
@@ -45,31 +46,34 @@ def house_rules(reading: ReadOptions, options: ExchangeOptions) -> HouseRulesRep
     return rules if any(rules.values()) else None
 
 
-def rules_warnings(reading: ReadOptions, options: ExchangeOptions, previous: Result) -> list[str]:
+def rules_warnings(
+    reading: ReadOptions, options: ExchangeOptions, previous: Result
+) -> list[Notice]:
     ours = {name: value for name, value in (house_rules(reading, options) or {}).items() if value}
     theirs = recorded_rules(previous)
     if not previous.settings or ours == theirs:  # a plain price list does not say
         return []
-    return [
+    text = (
         f"The --previous reserves were solved with {_as_flags(theirs)}, and this run has "
         f"{_as_flags(ours)}. Both are compared under this run's rules. Check that the change is "
         "intended."
-    ]
+    )
+    return [Notice("rules_changed", text)]
 
 
-def floors_in_force(log: BidLog, previous: Result | None) -> Floors | None:
+def floor_source(log: AuctionLog, reading: ReadOptions, ran: Result | None) -> FloorSource | None:
     """From --floor-col, or else from the reserves that ran; None if neither is known."""
     usual = 0.0
-    if previous is not None:
-        table, rows = previous.reserves, records_of(previous).items()
+    if ran is not None:
+        table, rows = ran.reserves, records_of(ran).items()
         usual = sum(
             numbers[History._fields.index("bid_count")]
             for (segment, buyer), numbers in rows
             if len(segment) == len(table.segment_by) and table.lookup(buyer, segment) > 0
         )
-    if log.plan.options.floor_col is not None:
-        return Floors(usual_bids=usual)
-    return None if previous is None else Floors(ReserveLookup.of(table, log.content), usual)
+    if reading.floor_col is not None:
+        return FloorSource(usual_bids=usual)
+    return None if ran is None else FloorSource(ReserveLookup.of(table, log), usual)
 
 
 def _as_flags(rules: dict[str, Any]) -> str:

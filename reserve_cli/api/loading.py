@@ -91,6 +91,7 @@ def load(plan: ReadPlan, runner: Runner, progress: Progress = no_progress) -> Bi
     groups = partition(runner, batches, len(buyer_names))
     from reserve_cli.auction.build.assemble import MAX_BIDS_IN_AUCTION
     from reserve_cli.auction.log import AuctionLog
+    from reserve_cli.optimize.days import without_stray_dates
     from reserve_cli.optimize.prices.sample import state_bytes
 
     missing = runner.set_aside(state_bytes(kept_rows, len(buyer_names)))
@@ -110,17 +111,12 @@ def load(plan: ReadPlan, runner: Runner, progress: Progress = no_progress) -> Bi
     reading.warnings.extend(key_warnings(plan, all_stats, grouping, runner))
     reading.warnings.extend(twin_warnings(buyer_names, segment_names, segment_by))
     digest = hashlib.sha256(json.dumps([checksum % 2**64, buyer_names, segment_names]).encode())
+    content = AuctionLog(runner, shards, buyer_names, segment_names, segment_by, grouping.auctions)
+    content = replace(content, base_labels=base_labels, base_columns=options.base_columns)
+    content, strays = without_stray_dates(content)
+    reading.warnings.extend(strays)
     return BidLog(
-        AuctionLog(
-            runner,
-            shards,
-            buyer_names,
-            segment_names,
-            segment_by,
-            grouping.auctions,
-            base_labels,
-            options.base_columns,
-        ),
+        content,
         reading,
         plan,
         digest.hexdigest()[:32],

@@ -27,7 +27,8 @@ def solved_with(result: Result) -> dict[str, Any]:
     """The options that describe the log that a result was solved on, but for its house rules."""
     reading = result.source.get("options", {})
     options = {name: value for name, value in reading.items() if name not in _RULE_COLUMNS}
-    return options | {"control_share": result.settings.get("control_share")}
+    named = {"control_share", "censored"} & result.settings.keys()
+    return options | {name: result.settings[name] for name in named}
 
 
 def segment_columns(*results: Result | None) -> list[str]:

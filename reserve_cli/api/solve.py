@@ -1,28 +1,21 @@
 """`solve`: fit the reserves, test them on held-out auctions, and report."""
 
-import math
-import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
 from reserve_cli.api.bid_log import BidLog
-from reserve_cli.api.checks.gate import pass_gate
 from reserve_cli.api.checks.solve import check_solve
 from reserve_cli.api.currencies import by_currency, combine, in_currency
-from reserve_cli.api.exchange import auction_rule, floors_in_force, house_rules
+from reserve_cli.api.night import Job, run_night
 from reserve_cli.api.read_log import as_log
-from reserve_cli.api.report.build import Conditions, solve_report
 from reserve_cli.api.result import Reserves, Solution, as_result, history_rows, records_of
-from reserve_cli.auction.log import AuctionLog
+from reserve_cli.auction.reserve_table import ReserveTable
 from reserve_cli.compute.runner import Progress, no_progress
-from reserve_cli.errors import InputError
-from reserve_cli.optimize.fit_table import FitSpec, TableFit, fit_table
-from reserve_cli.optimize.floors.censoring import find_censoring
-from reserve_cli.optimize.holdout import forecast
-from reserve_cli.optimize.market_job import AUXILIARY, PUBLISH
-from reserve_cli.options import Grid, Method, SolveOptions, Solver, take_fields
-from reserve_cli.report import Report, Result
+from reserve_cli.errors import GuardrailError, InputError
+from reserve_cli.optimize.guardrails.rules import within_limits
+from reserve_cli.options import Censored, Grid, Method, SolveOptions, Solver, take_fields
+from reserve_cli.report import Result
 from reserve_cli.version import VERSION
 
 
@@ -50,6 +43,7 @@ def solve(
     increment: float | None = None,
     fallback: float | None = None,
     control_share: float | None = None,
+    censored: Censored = "auto",
     **reading: Any,
 ) -> Solution:
     """Find one reserve per buyer that earns most, with a bound on the best possible revenue.
@@ -79,6 +73,7 @@ def solve(
         increment: The winner pays the next bid plus this.
         fallback: What an unsold auction earns. Nothing sells for less.
         control_share: The share of auctions that was assigned to the log's `control` slice.
+        censored: "yes" or "no" says whether the log lacks the bids under the floors in force.
         **reading: The options of `read_log`, if `log` has not been read yet.
 
     Raises:
@@ -100,81 +95,41 @@ def solve_log(
     first_night: bool = False,
 ) -> Solution:
     """A nightly job's `first_night` has no `previous` yet, so `max_change` limits nothing."""
-    warnings = check_solve(log, options, previous)
-    spec = fit_spec(log, options, previous, nightly=first_night or previous is not None)
-    parts = by_currency(log)
-    fits = len(parts) * (1 + (options.holdout > 0) + options.constrains_reserves)
-    deadlines = share_time(options.time_limit, fits)
-    rows, records, reports = {}, {}, {}
-    for currency, part in parts.items():
-        fit, reports[currency] = _solve_currency(log, part, spec, deadlines, progress)
-        rows.update(in_currency(fit.table.rows, log, currency))
-        records.update(in_currency(fit.records, log, currency))
-    if spec.previous is not None:  # the rows of a currency that this log lacks stay as they are
-        rows, records = (
-            spec.previous.rows | rows,
-            (spec.records if options.robust else {}) | records,
+    notices = check_solve(log, options, previous)
+    if options.censored == "yes" and not (previous or first_night or log.plan.options.floor_col):
+        raise InputError(
+            "--censored yes needs the floors in force: give --floor-col or --previous."
         )
-    report = combine(log, reports)
-    report["warnings"] += warnings
-    table = replace(fit.table, rows=dict(sorted(rows.items())))
+    parts = by_currency(log)
+    shared = replace(options, time_limit=options.time_limit and options.time_limit / len(parts))
+    job = Job(shared, log.plan.options, first_night or previous is not None, progress=progress)
+    nights = {
+        currency: run_night(part, job, previous and in_currency(log, currency, previous))
+        for currency, part in parts.items()
+    }
+    report = combine(log, {currency: night.report for currency, night in nights.items()}, notices)
+    for night in nights.values():
+        if "refused" in night.report:
+            error = GuardrailError(night.report["refused"])
+            error.report = report | {"refused": str(error)}
+            raise error
+    result = (
+        night if log.reading.currency_segment is None else _joined(log, nights, options, previous)
+    )
     settings = {"version": VERSION, **asdict(options)}
-    return Solution(table, report, log.source, settings, history_rows(records, table.segment_by))
+    return Solution(result.reserves, report, log.source, settings, result.history)
 
 
-def fit_spec(log: BidLog, options: SolveOptions, previous: Result | None, nightly: bool) -> FitSpec:
-    table = None if previous is None else previous.reserves
-    return FitSpec(
-        options,
-        previous=table,
-        records={} if previous is None else records_of(previous),
-        floors=floors_in_force(log, previous),
-        nightly=nightly,
-        all_segments_rows=log.reading.currency_segment is None,
-    )
-
-
-def share_time(limit: float | None, fits: int) -> Iterator[float]:
-    """A deadline for each fit: an equal share of the time that is left when it starts."""
-    end = math.inf if limit is None else time.time() + limit
-    for left in range(fits, 0, -1):
-        now = time.time()
-        yield now + (end - now) / left
-
-
-def _solve_currency(
-    bid_log: BidLog, log: AuctionLog, spec: FitSpec, deadlines: Iterator[float], progress: Progress
-) -> tuple[TableFit, Report]:
-    options, read_options = spec.options, bid_log.plan.options
-    log = log.under(auction_rule(options))
-    censoring = find_censoring(log, spec.floors)
-
-    fit = fit_table(log, spec, PUBLISH, next(deadlines), progress)
-
-    tested = None
-    if options.holdout:
-        testing = _renamed(progress, "Testing on held-out auctions")
-        by_time = read_options.time_col is not None
-        tested = forecast(log, spec, censoring, by_time, next(deadlines), testing)
-    fit, warnings = pass_gate(fit, spec, log.auctions, censoring, tested)
-
-    unguarded = None
-    if options.constrains_reserves:
-        free = replace(spec, options=options.unconstrained(), all_segments_rows=not log.segment_by)
-        measuring = _renamed(progress, "Measuring what the guardrails cost")
-        unguarded = fit_table(log, free, AUXILIARY, next(deadlines), measuring).table
-
-    progress("Replaying", 0, 0)
-    conditions = Conditions(
-        censoring,
-        read_options.floor_col is not None,
-        options.control_share,
-        house_rules(read_options, options),
-    )
-    report = solve_report(log, conditions, spec, fit, tested, unguarded)
-    report["warnings"] += warnings
-    return fit, report
-
-
-def _renamed(progress: Progress, name: str) -> Progress:
-    return lambda _, done, total: progress(name, done, total)
+def _joined(
+    log: BidLog, nights: dict[str, Solution], options: SolveOptions, previous: Result | None
+) -> Result:
+    """Each currency's own rows. Those of a currency that the log lacks stay, within the limits."""
+    previous = previous or Result(ReserveTable())
+    kept = within_limits(previous.reserves, options)
+    rows, records = dict(kept.rows), records_of(previous) if options.robust else {}
+    for currency, night in nights.items():
+        own = in_currency(log, currency, night)
+        rows |= own.reserves.rows
+        records |= records_of(own)
+    table = ReserveTable(dict(sorted(rows.items())), log.content.segment_by, kept.default)
+    return Result(table, history=history_rows(records, table.segment_by))

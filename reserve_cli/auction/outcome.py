@@ -63,17 +63,12 @@ def sum_by_segment(shard: Shard, values: Floats, segments: int) -> Floats:
 
 
 def _totals(shard: Shard, reserves: ReserveLookup, segments: int) -> Outcome:
-    return replay_shard(shard, reserves, segments)[0]
-
-
-def replay_shard(shard: Shard, reserves: ReserveLookup, segments: int) -> tuple[Outcome, Floats]:
-    """The shard's totals, and what each of its auctions earns."""
     buyers = len(reserves.general)
     bid_reserves, listed = reserves.for_bids(shard)
     sales = run_auctions(shard, bid_reserves)
     earned, sold = sales.price * shard.weight, shard.weight * (sales.winner >= 0)
     winners = shard.buyer[sales.winner]
-    totals = Outcome(
+    return Outcome(
         bids=np.bincount(shard.buyer, minlength=buyers),
         unlisted_bids=np.bincount(shard.buyer[~listed], minlength=buyers),
         wins=np.bincount(winners, sold, buyers).astype(np.float64),
@@ -87,4 +82,3 @@ def replay_shard(shard: Shard, reserves: ReserveLookup, segments: int) -> tuple[
         fallback_revenue=float((sales.price * (shard.weight - sold)).sum()),
         earned_squares=float((earned * earned).sum()),
     )
-    return totals, earned

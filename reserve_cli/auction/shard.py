@@ -61,6 +61,18 @@ class Shard(OptionalColumns):
         return self.starts[1:] - self.starts[:-1]
 
     @property
+    def in_control(self) -> Mask:
+        return np.zeros(len(self), np.bool_) if self.control is None else self.control
+
+    @property
+    def floors(self) -> Floats:
+        return np.zeros(len(self.bid)) if self.floor is None else self.floor
+
+    @property
+    def cutoffs(self) -> Floats:
+        return np.zeros(len(self.bid)) if self.cutoff is None else self.cutoff
+
+    @property
     def fallbacks(self) -> Floats:
         """What each auction earns unsold."""
         constant = np.full(len(self), float(self.rule.fallback))

@@ -13,16 +13,13 @@ from reserve_cli.auction.reserve_lookup import ReserveLookup
 from reserve_cli.auction.reserve_table import ALL_SEGMENTS, ReserveTable
 from reserve_cli.compute.runner import Progress
 from reserve_cli.optimize import baselines
+from reserve_cli.optimize.days import days_of
 from reserve_cli.optimize.fit_market import FitDiagnostics, make_problem
-from reserve_cli.optimize.floors.censoring import find_censoring
-from reserve_cli.optimize.floors.control import control_auctions, control_slice
-from reserve_cli.optimize.floors.in_force import Floors
 from reserve_cli.optimize.guardrails.control_fill import lowered_to_fill
 from reserve_cli.optimize.guardrails.ranges import ReserveRanges
 from reserve_cli.optimize.guardrails.rules import Guardrails
 from reserve_cli.optimize.market_job import AUXILIARY, WHOLE_LOG, MarketFit, MarketJob, Purpose
 from reserve_cli.optimize.problem import QUICK, WorkBudget
-from reserve_cli.optimize.robust.days import days_of
 from reserve_cli.optimize.robust.fit import RobustContext
 from reserve_cli.optimize.robust.records import HistoryByName, Row, numbered, step_down_absent
 from reserve_cli.optimize.segments import fit_segments
@@ -38,9 +35,7 @@ class FitSpec:
     options: SolveOptions
     previous: ReserveTable | None = None
     records: HistoryByName = field(default_factory=dict)  # the history that came with `previous`
-    floors: Floors | None = None  # in force when the log was written, if known
     nightly: bool = False  # one run of a series, even if it is the first and has no `previous`
-    all_segments_rows: bool = True  # off when segments are currencies, which no row may span
 
 
 @dataclass(frozen=True)
@@ -59,16 +54,15 @@ def fit_table(
     market = log.market()
     in_force = None if spec.previous is None else ReserveLookup.of(spec.previous, log)
     guardrails = Guardrails(options, in_force, market.mean_top_bid)
-    # Detected again on these auctions alone, so that held-out ones cannot influence the fit.
-    censoring = find_censoring(log, spec.floors if options.robust or options.min_fill else None)
-    control = control_slice(log) if censoring.buyers and options.min_fill else None
+    control = log.control_slice() if log.censored else None
     if purpose.deployed:
         guardrails.check_fill(control or log)
 
     robust = None
     if options.robust:
+        hides_absent = log.floors is not None and log.floors.hides_absent
         known = numbered(spec.records, log)
-        robust = RobustContext(censoring.floors, days_of(log), known, spec.nightly)
+        robust = RobustContext(days_of(log), hides_absent, known, spec.nightly)
     work = WorkBudget(market.bids, deadline, purpose.precision, progress)
     fill_targets = np.append(
         guardrails.fill_targets(log), _whole_log_fill_target(market, guardrails)
@@ -79,7 +73,7 @@ def fit_table(
     targets: dict[Row, float] = {}
     records = dict(spec.records) if options.robust else {}
     default, diagnostics = previous.default, {}
-    for fit in _fit_markets(log, market, job, spec.all_segments_rows):
+    for fit in _fit_markets(log, market, job):
         segment = ALL_SEGMENTS if fit.segment == WHOLE_LOG else log.segments[fit.segment]
         keys = [(segment, log.buyers[buyer]) for buyer in fit.buyer_ids.tolist()]
         rows.update(zip(keys, fit.reserves.tolist(), strict=True))
@@ -101,16 +95,16 @@ def fit_table(
         wanted = np.array([shared.get(segment, price) for (segment, _), price in absent.items()])
     lowest, highest = guardrails.range(_prices(absent))
     rows.update(zip(absent, np.clip(wanted, lowest, highest).tolist(), strict=True))
-    if robust and censoring.hides_absent:
-        auctions = int(robust.days.auctions[0])
-        in_control = control_auctions(log) * auctions // log.auctions
+    if robust and robust.hides_absent:
+        auctions = int(robust.days.auctions[-1])
+        in_control = control.auctions * auctions // log.auctions if control else 0
         lowered, waiting = step_down_absent(absent, lowest, spec.records, auctions, in_control)
         rows.update({row: min(price, rows[row]) for row, price in lowered.items()})
         records.update(waiting)
 
     default = float(np.clip(default, *guardrails.range(np.array([previous.default])))[0])
     table = ReserveTable(dict(sorted(rows.items())), log.segment_by, default)
-    if control:
+    if control and options.min_fill:
         table = lowered_to_fill(control, table, previous, guardrails)
     return TableFit(table, replace(table, rows=table.rows | targets), records, diagnostics)
 
@@ -123,22 +117,17 @@ def fit_uniform(log: AuctionLog) -> ReserveTable:
     return ReserveTable(default=float(baselines.uniform(problem)[0]))
 
 
-def _fit_markets(
-    log: AuctionLog, market: Market, job: MarketJob, all_segments_rows: bool
-) -> Iterator[MarketFit]:
+def _fit_markets(log: AuctionLog, market: Market, job: MarketJob) -> Iterator[MarketFit]:
     """The whole log, and then each segment."""
     if not log.segment_by:
         yield job.fit(market, WHOLE_LOG)
         return
-    if all_segments_rows or job.robust:
-        # These rows only serve segments that the log lacks, so they get no bound and less work.
-        coarse = replace(QUICK, refinements=0)
-        work = replace(job.work.shortened(_WHOLE_LOG_TIME_SHARE), precision=coarse)
-        whole = replace(job, work=work, purpose=AUXILIARY).fit(market, WHOLE_LOG)
-        if job.robust:
-            job = replace(job, robust=replace(job.robust, prior=whole.estimate))
-        if all_segments_rows:
-            yield whole
+    # These rows only serve segments that the log lacks, so they get no bound and less work.
+    coarse = replace(QUICK, refinements=0)
+    work = replace(job.work.shortened(_WHOLE_LOG_TIME_SHARE), precision=coarse)
+    yield (whole := replace(job, work=work, purpose=AUXILIARY).fit(market, WHOLE_LOG))
+    if job.robust:
+        job = replace(job, robust=replace(job.robust, prior=whole.estimate))
     yield from fit_segments(log, job)
 
 

@@ -1,24 +1,22 @@
 """The forecast: fit on part of the auctions, and replay on the rest."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from reserve_cli.arrays import Keys, Mask
-from reserve_cli.auction.compare import PairedSums
+from reserve_cli.auction.compare import PREVIOUS, TARGETS, TESTED, UNIFORM, Comparison, compare
 from reserve_cli.auction.indexing import scramble
+from reserve_cli.auction.lift import FLOORS_IN_FORCE, NO_RESERVES
 from reserve_cli.auction.log import AuctionLog
 from reserve_cli.auction.order_statistic import kth_smallest
 from reserve_cli.auction.reserve_table import ReserveTable
 from reserve_cli.auction.shard import Shard
 from reserve_cli.compute.runner import Progress
 from reserve_cli.optimize.fit_table import FitSpec, fit_table, fit_uniform
-from reserve_cli.optimize.floors.censoring import Censoring
-from reserve_cli.optimize.floors.control import control_slice
-from reserve_cli.optimize.floors.in_force import Floors
-from reserve_cli.optimize.floors.trial import PREVIOUS, TARGETS, TESTED, UNIFORM, Trial, run_trial
 from reserve_cli.optimize.market_job import AUXILIARY
-from reserve_cli.report import FLOORS_IN_FORCE, NO_RESERVES
+from reserve_cli.report import Holdout
 
 LEAST_AUCTIONS = 30  # on each side of the split; with fewer, the interval cannot be trusted
 _TIME_BIAS = np.uint64(2**63)  # makes signed times sort as unsigned numbers
@@ -29,21 +27,21 @@ class Forecast:
     """The reserves that were tested, and how they did."""
 
     table: ReserveTable
-    by_time: bool
-    held_out: Trial  # on all the held-out auctions
-    reported: Trial  # the same, or on the control auctions among them if only those are uncensored
-    against: str  # what `reported` can be compared with
-
-    def over_in_force(self, name: str = TESTED) -> PairedSums:
-        """Against the previous reserves, else the logged floors, which are zero if not given."""
-        has_previous = PREVIOUS in self.held_out.names
-        return self.held_out.paired(name, PREVIOUS if has_previous else FLOORS_IN_FORCE)
+    held_out: Comparison  # on all the held-out auctions
+    shown: Comparison  # the same, or on the control auctions among them if only those are complete
+    figures: Holdout
 
 
 def held_out_count(log: AuctionLog, share: float) -> int:
     """0 if the log is too small to split."""
     count = round(share * log.auctions)
     return count if min(count, log.auctions - count) >= LEAST_AUCTIONS else 0
+
+
+def too_small(auctions: int, share: float) -> str:
+    needed = math.ceil(LEAST_AUCTIONS / min(share, 1 - share))
+    found = f"{auctions:,} auctions where --holdout {share:g} needs {needed:,}"
+    return f"the log is too small, with {found}."
 
 
 def split(log: AuctionLog, count: int, seed: int, by_time: bool) -> tuple[AuctionLog, AuctionLog]:
@@ -57,43 +55,47 @@ def split(log: AuctionLog, count: int, seed: int, by_time: bool) -> tuple[Auctio
 
 
 def forecast(
-    log: AuctionLog,
-    spec: FitSpec,
-    censoring: Censoring,
-    by_time: bool,
-    deadline: float,
-    progress: Progress,
+    log: AuctionLog, spec: FitSpec, by_time: bool, deadline: float, progress: Progress
 ) -> Forecast | None:
     """None if the log is too small to split."""
-    options = spec.options
-    count = held_out_count(log, options.holdout)
+    count = held_out_count(log, spec.options.holdout)
     if count == 0:
         return None
-    train, test = split(log, count, options.seed, by_time)
+    train, test = split(log, count, spec.options.seed, by_time)
     fit = fit_table(train, spec, AUXILIARY, deadline, progress)
-    tested = fit.table
-    uncensored = control_slice(train) if censoring.buyers else None
-    tables = {TESTED: tested, UNIFORM: fit_uniform(uncensored or train)}
-    if options.robust and options.min_lift is not None:
+    complete = train.control_slice() if log.censored else None
+    tables = {TESTED: fit.table, UNIFORM: fit_uniform(complete or train)}
+    if spec.options.robust and spec.options.min_lift is not None:
         tables[TARGETS] = fit.targets
     if spec.previous is not None:
         tables[PREVIOUS] = spec.previous
+    # No evidence from under the floors went into the uniform reserve, so it is not held at them.
+    held_out = shown = compare(test, tables, held=tables.keys() - {UNIFORM})
+    control = test.control_slice() if log.censored else None
+    if control is not None and control.auctions >= LEAST_AUCTIONS:
+        shown = compare(control, tables)
 
-    # --robust steps under the floors wherever the log may be censored, so its test allows for that.
-    floors = censoring.floors if options.robust else censoring.confirmed_floors
-    held_out = run_trial(test, tables, floors)
-    if not censoring.buyers:
-        plain = (
-            held_out
-            if floors.censored is None
-            else run_trial(test, tables, censoring.confirmed_floors)
-        )
-        return Forecast(tested, by_time, held_out, plain, NO_RESERVES)
-    control = control_slice(test)
-    if control is None or control.auctions < LEAST_AUCTIONS:
-        return Forecast(tested, by_time, held_out, held_out, FLOORS_IN_FORCE)
-    reported = run_trial(control, tables, Floors())
-    return Forecast(tested, by_time, held_out, reported, NO_RESERVES)
+    against = shown.against
+    lift = shown.lift(TESTED, against)
+    figures = Holdout(
+        auctions=int(shown.auctions.sum()),
+        lift=lift["lift"],
+        lift_low=lift["lift_low"],
+        lift_high=lift["lift_high"],
+        against=against,
+        split="time" if by_time else "random",
+        fill_rate=shown.fill(TESTED),
+    )
+    if spec.previous is not None:
+        figures["over_previous"] = held_out.lift(TESTED, PREVIOUS)
+    elif log.floors is not None and log.floors.logged:
+        figures["over_floors"] = held_out.lift(TESTED, FLOORS_IN_FORCE)
+    # A censored log understates what a single reserve earns, so only its win is worth showing.
+    if against == NO_RESERVES or shown.revenue(UNIFORM) > shown.revenue(TESTED):
+        figures["uniform"] = shown.lift(UNIFORM, against)
+    if log.floors is not None and log.floors.logged and not log.censored:
+        figures["logged_floors"] = shown.lift(FLOORS_IN_FORCE, against)
+    return Forecast(fit.table, held_out, shown, figures)
 
 
 def _times(shard: Shard) -> Keys:

@@ -45,7 +45,7 @@ class MarketFit:
     segment: int
     buyer_ids: Ints  # their numbers in the whole log
     reserves: Floats
-    targets: Floats  # see RobustFit; otherwise the reserves
+    targets: Floats  # where the reserves are heading, as far as the gate is to judge them
     diagnostics: FitDiagnostics | None  # if it is certified
     history: History | None  # with --robust
     estimate: Estimate | None  # with --robust, for the whole log
@@ -75,7 +75,8 @@ class MarketJob:
             before = np.zeros(market.buyers) if previous is None else previous
             chosen = fit_robust(problem, self.robust, own, before)
             fit, history = Fit(chosen.reserves, chosen.sale_bonus), chosen.history
-            targets, estimate = chosen.targets, chosen.estimate if own is None else None
+            targets = np.where(chosen.renews_margin, before, chosen.targets)
+            estimate = chosen.estimate if own is None else None
         diagnostics = certify(problem, fit) if self.purpose.certified else None
         targets = fit.reserves if targets is None else targets
         return MarketFit(

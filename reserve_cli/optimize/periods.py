@@ -10,20 +10,13 @@ from reserve_cli.auction.build.partition import shard_count
 from reserve_cli.auction.log import AuctionLog
 from reserve_cli.auction.shard import Shard, join_shards
 from reserve_cli.compute.runner import Handle
-
-DAY = 86_400 * 10**6  # in the unit of `Shard.time`
-
-
-def time_span(log: AuctionLog) -> tuple[int, int]:
-    """The first and the last auction's time; zeros for a log with no times."""
-    firsts, lasts = zip(*log.map(_span), strict=True)
-    return min(firsts), max(lasts)
+from reserve_cli.optimize.days import DAY, count_periods, time_span
 
 
 def period_starts(log: AuctionLog, length: int) -> Ints:
     """When each period that has auctions begins, counting from midnight UTC of the first day."""
     origin = time_span(log)[0] // DAY * DAY
-    return np.unique(np.concatenate(list(log.map(_starts_in, origin, length))))
+    return count_periods(log, length, origin)[0] * length + origin
 
 
 def split_periods(log: AuctionLog, starts: Ints) -> list[AuctionLog]:
@@ -44,21 +37,9 @@ def join_periods(periods: Sequence[AuctionLog]) -> AuctionLog:
     return replace(log, shards=[shard for _, shard in joined])
 
 
-def _span(shard: Shard) -> tuple[int, int]:
-    return (0, 0) if shard.time is None else (int(shard.time.min()), int(shard.time.max()))
-
-
-def _times(shard: Shard) -> Ints:
-    assert shard.time is not None
-    return shard.time
-
-
-def _starts_in(shard: Shard, origin: int, length: int) -> Ints:
-    return np.unique((_times(shard) - origin) // length) * length + origin
-
-
 def _period_of(shard: Shard, starts: Ints) -> Ints:
-    return np.searchsorted(starts, _times(shard), side="right") - 1
+    assert shard.time is not None
+    return np.searchsorted(starts, shard.time, side="right") - 1
 
 
 def _bids_by_buyer(shard: Shard, buyers: int) -> Ints:

@@ -47,9 +47,9 @@ def test_it_never_sees_the_future(options, monkeypatch):
     from reserve_cli.api import backtest as module
 
     def reserves_that_ran(log):
-        ran, trial = [], module.run_trial
+        ran, trial = [], module.compare
         with monkeypatch.context() as patch:
-            patch.setattr(module, "run_trial", lambda *a: ran.append(a[1]) or trial(*a))
+            patch.setattr(module, "compare", lambda *a, **k: ran.append(a[1]) or trial(*a, **k))
             run(log, **options, **QUICK)
         return ran
 

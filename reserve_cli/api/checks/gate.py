@@ -3,30 +3,87 @@
 import math
 from dataclasses import replace
 
-from reserve_cli.auction.compare import PairedSums
+import numpy as np
+
+from reserve_cli.auction.compare import PREVIOUS, STEP_DOWN, TARGETS, TESTED
+from reserve_cli.auction.lift import FLOORS_IN_FORCE, NO_RESERVES
+from reserve_cli.auction.log import AuctionLog
+from reserve_cli.auction.reserve_lookup import ReserveLookup
+from reserve_cli.auction.shard import Shard
 from reserve_cli.errors import GuardrailError
+from reserve_cli.notices import Notice
 from reserve_cli.optimize.fit_table import FitSpec, TableFit
-from reserve_cli.optimize.floors.censoring import Censoring
-from reserve_cli.optimize.floors.trial import TARGETS
-from reserve_cli.optimize.holdout import LEAST_AUCTIONS, Forecast
-from reserve_cli.options import SolveOptions
+from reserve_cli.optimize.holdout import Forecast, too_small
 from reserve_cli.output.wording import percent, signed_percent
+from reserve_cli.report import Gate
+
+# What is in force, with the forecast's key for the lift over it, and its name in a message.
+_BASES = {
+    PREVIOUS: ("over_previous", "the previous reserves"),
+    FLOORS_IN_FORCE: ("over_floors", "the logged floors"),
+    NO_RESERVES: ("lift", "no reserves"),
+}
 
 
 def pass_gate(
-    fit: TableFit, spec: FitSpec, auctions: int, censoring: Censoring, tested: Forecast | None
-) -> tuple[TableFit, list[str]]:
-    """The fit that may be written, and warnings. Raises a GuardrailError if there is none.
-
-    Floors that are far too high can leave a log too small to test. --robust may then still lower
-    reserves, or it could never recover.
-    """
-    if spec.options.min_lift is None:
+    log: AuctionLog, spec: FitSpec, fit: TableFit, tested: Forecast | None
+) -> tuple[TableFit, list[Notice]]:
+    """The fit that may be written, or a GuardrailError. The verdict is added to the forecast."""
+    wanted = spec.options.min_lift
+    if wanted is None:
         return fit, []
-    if tested is not None:
-        return fit, _check_lift(spec.options.min_lift, spec, censoring, tested)
-    untestable = f"--min-lift cannot be tested: {too_small(auctions, spec.options)}"
-    if spec.options.robust and spec.previous is not None and censoring.hides_absent:
+    if tested is None:
+        return _untested(log, spec, fit)
+    base = next(name for name, (key, _) in _BASES.items() if key in tested.figures)
+    figure, words = _BASES[base]
+    gate = tested.figures["gate"] = Gate(least=wanted, figure=figure, waived=None)
+    lift, _ = _lift_and_high_end(tested, TESTED, base)
+    if lift >= wanted:
+        return fit, []
+    shortfall = (
+        f"On {tested.held_out.auctions.sum():,.0f} held-out auctions the lift over {words} is "
+        f"{signed_percent(lift)}, under --min-lift {wanted:g} ({percent(wanted)})."
+    )
+    if not spec.options.robust:
+        raise GuardrailError(
+            f"{shortfall} Nothing was written. On a thin log --robust may do better."
+        )
+    gate["waived"] = _waiver(log, spec, tested, base, wanted)
+    if gate["waived"] is None:
+        raise GuardrailError(f"{shortfall} Nothing was written.")
+    text = f"{shortfall} The reserves were written all the same, because {gate['waived']}."
+    return fit, [Notice("gate_waived", text)]
+
+
+def _waiver(
+    log: AuctionLog, spec: FitSpec, tested: Forecast, base: str, wanted: float
+) -> str | None:
+    """Why --robust reserves may lose on today's auctions, if it is in order to gain later."""
+    lift, high_end = _lift_and_high_end(tested, TARGETS, base)
+    if lift >= wanted:
+        return (
+            "the shortfall is the cost of a margin for drift, or of a step toward reserves that do "
+            f"reach it ({signed_percent(lift)})"
+        )
+    # Lowering may earn as much as the deepest cut, unless the other changes clearly lose money.
+    kept = [*log.map(_least_kept, ReserveLookup.of(tested.table, log))]
+    if spec.previous and log.floors and log.floors.hides_absent:  # a buyer may have no bid left
+        kept += [
+            tested.table.rows[row] / price for row, price in spec.previous.rows.items() if price
+        ]
+    cut = 1 - max(min(kept), STEP_DOWN)
+    if cut > 0 and lift + cut >= wanted and high_end >= min(wanted, 0.0):
+        return "some go under the floors in force, and a censored log cannot show what that earns"
+    return None
+
+
+def _untested(log: AuctionLog, spec: FitSpec, fit: TableFit) -> tuple[TableFit, list[Notice]]:
+    """Floors that are far too high can leave a log too small to test.
+
+    --robust may then still lower reserves, or it could never recover.
+    """
+    untestable = f"--min-lift cannot be tested: {too_small(log.auctions, spec.options.holdout)}"
+    if spec.options.robust and spec.previous and log.floors and log.floors.hides_absent:
         before = {row: spec.previous.lookup(row[1], row[0]) for row in fit.table.rows}
         least = spec.options.min_reserve or 0.0
         rows = {row: min(price, max(before[row], least)) for row, price in fit.table.rows.items()}
@@ -34,71 +91,18 @@ def pass_gate(
             default = min(fit.table.default, max(spec.previous.default, least))
             table = replace(fit.table, rows=rows, default=default)
             note = "The floors in force may be the cause, so reserves were lowered but not raised."
-            return replace(fit, table=table), [f"{untestable} {note}"]
+            return replace(fit, table=table), [Notice("gate_untested", f"{untestable} {note}")]
     raise GuardrailError(f"{untestable} Nothing was written.")
 
 
-def _check_lift(wanted: float, spec: FitSpec, censoring: Censoring, tested: Forecast) -> list[str]:
-    """Raise unless the held-out lift reaches `wanted`. Returns warnings.
-
-    Two kinds of change lose on today's auctions in order to gain later, and --robust is not held
-    back from them:
-
-    - A step toward a better reserve beyond a dip, or a renewed margin for drift. The gate also
-      tests the target reserves.
-    - Lowering under the floors of a censored log, which cannot show what that earns. The deepest
-      cut is added to the lift, unless the other changes clearly lose money.
-    """
-    lift, _ = _lift_and_high_end(tested.over_in_force())
-    if lift >= wanted:
-        return []
-    shortfall = (
-        f"On {tested.held_out.auctions:,} held-out auctions the lift over {_in_force(spec)} is "
-        f"{signed_percent(lift)}, under --min-lift {wanted:g} ({percent(wanted)})."
-    )
-    if not spec.options.robust:
-        raise GuardrailError(
-            f"{shortfall} Nothing was written. On a thin log --robust may do better."
-        )
-    written = f"{shortfall} The reserves were written all the same, because"
-    target_lift, high_end = _lift_and_high_end(tested.over_in_force(TARGETS))
-    if target_lift >= wanted:
-        return [
-            f"{written} the shortfall is the cost of a margin for drift, or of a step toward "
-            f"reserves that do reach it ({signed_percent(target_lift)})."
-        ]
-    cut = _deepest_cut(spec, censoring, tested)
-    if cut > 0 and target_lift + cut >= wanted and high_end >= min(wanted, 0.0):
-        return [
-            f"{written} some go under the floors in force, and a censored log cannot show what "
-            "that earns."
-        ]
-    raise GuardrailError(f"{shortfall} Nothing was written.")
-
-
-def too_small(auctions: int, options: SolveOptions) -> str:
-    needed = math.ceil(LEAST_AUCTIONS / min(options.holdout, 1 - options.holdout))
-    return (
-        f"the log is too small, with {auctions:,} auctions where --holdout {options.holdout:g} "
-        f"needs {needed:,}."
-    )
-
-
-def _lift_and_high_end(paired: PairedSums) -> tuple[float, float]:
-    measured = paired.lift()
+def _lift_and_high_end(tested: Forecast, name: str, base: str) -> tuple[float, float]:
+    measured = tested.held_out.lift(name, base)
     if measured["lift"] is None or measured["lift_high"] is None:  # the old reserves earn nothing
-        return (math.inf, math.inf) if paired.d > 0 else (0.0, 0.0)
+        return (math.inf, math.inf) if tested.held_out.revenue(name) > 0 else (0.0, 0.0)
     return measured["lift"], measured["lift_high"]
 
 
-def _in_force(spec: FitSpec) -> str:
-    if spec.previous is not None:
-        return "the previous reserves"
-    return "no reserves" if spec.floors is None else "the logged floors"
-
-
-def _deepest_cut(spec: FitSpec, censoring: Censoring, tested: Forecast) -> float:
-    """A buyer whose bids have all dried up is not in the log, so the previous rows count too."""
-    before = spec.previous.rows if spec.previous and censoring.hides_absent else {}
-    cuts = (1 - tested.table.rows[row] / price for row, price in before.items() if price > 0)
-    return max([tested.held_out.deepest_cut, *cuts])
+def _least_kept(shard: Shard, reserves: ReserveLookup) -> float:
+    """The least share of its cutoff that any bid's reserve is."""
+    censored = shard.cutoffs > 0
+    return float(np.min(reserves.for_bids(shard)[0][censored] / shard.cutoffs[censored], initial=1))

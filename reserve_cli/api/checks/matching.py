@@ -4,10 +4,11 @@ from collections.abc import Iterable
 
 from reserve_cli.api.bid_log import BidLog
 from reserve_cli.errors import InputError
+from reserve_cli.notices import Notice
 from reserve_cli.report import Result
 
 
-def check_match(log: BidLog, given: Result, flag: str) -> list[str]:
+def check_match(log: BidLog, given: Result, flag: str) -> list[Notice]:
     """Refuse reserves in another currency, and return warnings of names that fail to match.
 
     A row that misses its buyer raises no error by itself: the buyer just gets the default.
@@ -33,16 +34,18 @@ def check_match(log: BidLog, given: Result, flag: str) -> list[str]:
     if near:
         noun, written, seen = near[0]
         more = f" ({len(near):,} names differ like this)" if len(near) > 1 else ""
-        return [
+        text = (
             f"The {flag} file has the {noun} {written!r} where the log has {seen!r}{more}. Names "
             "must match exactly, so those rows were not applied. Correct the file."
-        ]
+        )
+        return [Notice("names_differ", text)]
     if buyers and buyers.isdisjoint(log.buyers):
-        return [
+        text = (
             f"No bid in this log matches a row of the {flag} file, so all got its default (the log "
             f"has {log.buyers[0]!r}, the file {min(buyers)!r}). Check that the two belong "
             "together, and --buyer-col."
-        ]
+        )
+        return [Notice("no_buyer_matches", text)]
     return []
 
 

@@ -7,12 +7,13 @@ from reserve_cli.api.checks.matching import check_match
 from reserve_cli.api.exchange import check_exchange, rules_warnings
 from reserve_cli.auction.reserve_table import ALL_SEGMENTS, ReserveTable
 from reserve_cli.errors import InputError
+from reserve_cli.notices import Notice
 from reserve_cli.optimize.guardrails.rules import check_reachable
 from reserve_cli.options import SolveOptions
 from reserve_cli.report import Result
 
 
-def check_solve(log: BidLog, options: SolveOptions, previous: Result | None) -> list[str]:
+def check_solve(log: BidLog, options: SolveOptions, previous: Result | None) -> list[Notice]:
     """Raise an InputError for what cannot be solved. Returns warnings."""
     check_exchange(log.plan.options, options)
     _check_memory(log)
@@ -53,23 +54,26 @@ def _check_previous(log: BidLog, previous: ReserveTable, options: SolveOptions) 
     check_reachable(previous, options)
 
 
-def _flag_warnings(log: BidLog, options: SolveOptions) -> list[str]:
+def _flag_warnings(log: BidLog, options: SolveOptions) -> list[Notice]:
     """Flags that are allowed, but do something that people seldom mean."""
     warnings = []
     if options.max_change is not None and options.max_change > 1:
-        warnings.append(
+        text = (
             f"--max-change {options.max_change:g} is a share, so it allows a change of "
             f"{options.max_change:.0%}. For {options.max_change:g}% write "
             f"{options.max_change / 100:g}."
         )
+        warnings.append(Notice("large_max_change", text))
     if log.reading.currency_segment is not None and len(log.content.segment_by) > 1:
-        warnings.append(
+        text = (
             "Reserves by currency have no all-segments rows, so a segment not in this log will get "
             "only default_reserve. To have them, solve each currency with --where."
         )
+        warnings.append(Notice("no_all_segments_rows", text))
     if len(log.reading.currencies) > 1 and (options.min_reserve or options.max_reserve is not None):
-        warnings.append(
+        text = (
             "--min-reserve and --max-reserve are applied as the same number in every currency. "
             "For limits that differ, solve each currency with --where."
         )
+        warnings.append(Notice("limits_across_currencies", text))
     return warnings

@@ -3,13 +3,14 @@
 import numpy as np
 
 from reserve_cli.arrays import Floats
-from reserve_cli.auction.compare import PairedSums
+from reserve_cli.auction.compare import PREVIOUS, TESTED, Comparison
 from reserve_cli.auction.log import AuctionLog
-from reserve_cli.auction.outcome import Outcome
+from reserve_cli.auction.outcome import Outcome, outcome_of
 from reserve_cli.auction.replay import fill_rate
 from reserve_cli.auction.reserve_lookup import ReserveLookup
+from reserve_cli.auction.reserve_table import ReserveTable
 from reserve_cli.output.explain import lift_over
-from reserve_cli.report import BuyerRow, Comparison, SegmentRow
+from reserve_cli.report import BaselineReport, BuyerRow, SegmentRow
 
 
 def buyer_rows(log: AuctionLog, reserves: ReserveLookup, outcome: Outcome) -> list[BuyerRow]:
@@ -27,9 +28,11 @@ def buyer_rows(log: AuctionLog, reserves: ReserveLookup, outcome: Outcome) -> li
 
 
 def comparison(
-    log: AuctionLog, old: ReserveLookup, before: Outcome, paired: PairedSums, rows: list[BuyerRow]
-) -> Comparison:
-    """Against `old`, whose outcome is `before`. Adds its figures to each buyer's row."""
+    log: AuctionLog, baseline: ReserveTable, compared: Comparison, rows: list[BuyerRow]
+) -> BaselineReport:
+    """Also adds the baseline's figures to each buyer's row."""
+    old = ReserveLookup.of(baseline, log)
+    before = outcome_of(log, old)
     shown = _shown_reserves(old, before)
     numbers = {buyer: number for number, buyer in enumerate(log.buyers)}
     for row in rows:
@@ -37,14 +40,14 @@ def comparison(
         row["baseline_reserve"] = shown[b]
         row["baseline_wins"] = float(before.wins[b])
         row["baseline_spend"] = float(before.spend[b])
-    low, high = paired.difference_interval()
-    return Comparison(
+    difference, low, high = compared.difference(TESTED, PREVIOUS)
+    return BaselineReport(
         revenue=before.revenue,
         fill_rate=before.fill,
-        difference=paired.d,
+        difference=difference,
         difference_low=low,
         difference_high=high,
-        **paired.lift(),
+        **compared.lift(TESTED, PREVIOUS),
     )
 
 

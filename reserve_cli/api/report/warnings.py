@@ -1,70 +1,78 @@
 """Warnings about what a report's figures mean."""
 
-from reserve_cli.api.checks.gate import too_small
+from reserve_cli.auction.compare import TESTED, UNIFORM
+from reserve_cli.auction.lift import FLOORS_IN_FORCE, NO_RESERVES
 from reserve_cli.auction.log import AuctionLog
-from reserve_cli.auction.outcome import Outcome, largest_sale
+from reserve_cli.auction.outcome import Outcome, largest_sale, outcome_of
 from reserve_cli.auction.reserve_lookup import ReserveLookup
 from reserve_cli.auction.reserve_table import ReserveTable
-from reserve_cli.optimize.floors.control import Arms
-from reserve_cli.optimize.floors.trial import TESTED, UNIFORM
-from reserve_cli.optimize.holdout import Forecast
+from reserve_cli.notices import Notice
+from reserve_cli.optimize.holdout import Forecast, too_small
 from reserve_cli.options import SolveOptions
 from reserve_cli.output.wording import counted, percent, price, signed_percent
-from reserve_cli.report import FLOORS_IN_FORCE, NO_RESERVES, Report
+from reserve_cli.report import Report
 
 # These decide only when to warn. Lower values warn sooner, and more often by chance.
 _FAR_UNDER = 0.5  # a forecast under this share of the in-sample lift suggests overfitting
 _WORTH_SAYING = 0.01  # a difference in lift
 _ONE_SALE_SHARE, _MANY_AUCTIONS = 0.05, 100  # of the revenue, on a log of at least this size
 _WILD_PRICE = 50  # times the mean price
-
-LOWER_FLOORS = (
-    "The bids stop a little under the reserves, as if slightly lower floors had been in force and "
-    "the bids under those were not logged. If so, the lift over no reserves is overstated: give "
-    "--floor-col, or a log of just the days on which these reserves ran."
-)
+_MANY_STRAYS = 0.02  # of the censored buyers' bids
 
 
-def censoring_warning(buyers: int) -> str:
-    return (
-        f"Bids under the floors in force seem to be missing for {counted(buyers, 'buyer')}. The "
-        "log cannot show what lower reserves would earn, nor how many auctions went unsold, so "
-        "lifts are measured against those floors. Log the rejected bids too, or run a control "
-        "slice and give --control."
-    )
+def floor_warnings(log: AuctionLog, has_control: bool) -> list[Notice]:
+    """What the floors in force keep the log from showing."""
+    floors, notices = log.floors, []
+    if floors and floors.censored_buyers and not has_control:
+        text = (
+            "Bids under the floors in force seem to be missing for "
+            f"{counted(floors.censored_buyers, 'buyer')}. The log cannot show what lower reserves "
+            "would earn, nor how many auctions went unsold, so lifts are measured against those "
+            "floors. Log the rejected bids too, or run a control slice and give --control."
+        )
+        notices.append(Notice("censored_log", text))
+    if floors and floors.stray_share > _MANY_STRAYS:
+        text = (
+            f"The log is censored, and yet {percent(floors.stray_share)} of those buyers' bids lie "
+            "under their floors, so some auctions seem to have run without them. Mark a control "
+            "slice with --control, give the floors that ran with --floor-col, or tell the days "
+            "apart with --time-col."
+        )
+        notices.append(Notice("partly_censored", text))
+    if floors and floors.stop_lower and not (floors.logged or floors.censored_buyers):
+        text = (
+            "The bids stop a little under the reserves, as if slightly lower floors had been in "
+            "force and the bids under those were not logged. If so, the lift over no reserves is "
+            "overstated: give --floor-col, or a log of just the days on which these reserves ran."
+        )
+        notices.append(Notice("lower_floors", text))
+    return notices
 
 
-def split_warnings(arms: Arms, share: float) -> list[str]:
-    """Signs that the control slice is not the random share that it is said to be."""
-    control, total = int(arms.auctions[1]), int(arms.auctions.sum())
-    if arms.fits(share) and control > 0:
+def fill_warnings(
+    log: AuctionLog, options: SolveOptions, table: ReserveTable, outcome: Outcome
+) -> list[Notice]:
+    if not (wanted := options.min_fill):
         return []
-    return [
-        f"The control split looks wrong: {control:,} of {total:,} auctions "
-        f"({percent(control / total)}) match --control, and --control-share is {share:g}. The live "
-        "lift is only right with the assigned share. Check it, and that --control marks only "
-        "auctions that were picked at random. Buyers who react to floors can also cause this."
-    ]
-
-
-def fill_warnings(options: SolveOptions, judged_fill: float | None) -> list[str]:
-    """`judged_fill` is the fill rate on auctions that can show it, if the log has any."""
-    wanted = options.min_fill
-    if not wanted or (judged_fill is not None and judged_fill >= wanted * (1 - 1e-9)):
+    if log.censored:
+        if (control := log.control_slice()) is None:
+            text = (
+                f"--min-fill {wanted:g} cannot be judged on this log: it is censored, so the "
+                "auctions that went unsold are missing. It was applied to the logged auctions "
+                "only, and the true fill rate is lower. A control slice (--control) can show it."
+            )
+            return [Notice("min_fill_unjudged", text)]
+        outcome = outcome_of(control, ReserveLookup.of(table, control))
+    if outcome.fill >= wanted * (1 - 1e-9):
         return []
-    if judged_fill is None:
-        return [
-            f"--min-fill {wanted:g} cannot be judged on this log: it is censored, so the auctions "
-            "that went unsold are missing. It was applied to the logged auctions only, and the "
-            "true fill rate is lower. A control slice (--control) can show it."
-        ]
-    return [
+    text = (
         f"--min-fill {wanted:g} is not met yet: the reserves were lowered as far as --max-change "
-        f"allows, and {percent(judged_fill)} of auctions sell."
-    ]
+        f"allows, and {percent(outcome.fill)} of auctions sell."
+    )
+    return [Notice("min_fill_unmet", text)]
 
 
-def stray_bid_warnings(log: AuctionLog, table: ReserveTable, outcome: Outcome) -> list[str]:
+def stray_bid_warnings(log: AuctionLog, table: ReserveTable, outcome: Outcome) -> list[Notice]:
     """One wild bid can set its buyer's reserve, and the forecast misses that if it is held out."""
     least = _ONE_SALE_SHARE * outcome.revenue
     if log.auctions < _MANY_AUCTIONS or outcome.earned_squares <= least * least:
@@ -74,46 +82,62 @@ def stray_bid_warnings(log: AuctionLog, table: ReserveTable, outcome: Outcome) -
         return []
     if not any(b == log.buyers[buyer] and p == paid for (_, b), p in table.rows.items()):
         return []  # a rival's bid set the price
-    return [
+    text = (
         f"One auction makes {percent(earned / outcome.revenue)} of the revenue: "
         f"{log.buyers[buyer]!r} pays {price(paid)}. A reserve that rests on one stray bid shuts "
         "its buyer out tomorrow. Check that bid, or use --robust or --max-reserve."
-    ]
+    )
+    return [Notice("stray_bid", text)]
 
 
-def forecast_warnings(report: Report, options: SolveOptions, tested: Forecast | None) -> list[str]:
-    if tested is None:
-        if options.holdout == 0:
-            return []
-        return [f"There is no forecast: {too_small(report['auctions'], options)}"]
-    return _overfitting(report, options, tested) + _simpler_does_better(report, tested)
+def forecast_warnings(
+    report: Report, options: SolveOptions, tested: Forecast | None
+) -> list[Notice]:
+    if tested is not None:
+        return _overfitting(report, options, tested) + _simpler_does_better(report, tested)
+    if options.holdout == 0:
+        return []
+    reason = too_small(report["auctions"], options.holdout)
+    return [Notice("no_forecast", f"There is no forecast: {reason}")]
 
 
-def _overfitting(report: Report, options: SolveOptions, tested: Forecast) -> list[str]:
-    claimed, expected = report["lift"], tested.reported.paired(TESTED, NO_RESERVES).lift()["lift"]
+def _overfitting(report: Report, options: SolveOptions, tested: Forecast) -> list[Notice]:
+    claimed, expected = report["lift"], tested.figures["lift"]
     if claimed is None or expected is None or report["against"] != NO_RESERVES:
         return []
     if expected > _FAR_UNDER * claimed or claimed - expected < _WORTH_SAYING:
         return []
     remedy = "Use a longer log" if options.robust else "Try --robust, or a longer log"
-    return [
+    text = (
         f"The forecast lift ({signed_percent(expected)}) is far under the lift on this log "
         f"({signed_percent(claimed)}): the reserves overfit it. {remedy}."
-    ]
+    )
+    return [Notice("overfit", text)]
 
 
-def _simpler_does_better(report: Report, tested: Forecast) -> list[str]:
+def _simpler_does_better(report: Report, tested: Forecast) -> list[Notice]:
     """By a point or more, or by more than chance explains."""
-    rivals = [(tested.reported, UNIFORM, "one reserve for all buyers", "Consider --method uniform")]
+    leads = [
+        (
+            "uniform_leads",
+            tested.shown.lift(UNIFORM, TESTED),
+            "one reserve for all buyers",
+            "Consider --method uniform",
+        )
+    ]
     if "logged_floor_revenue" in report:
-        remedy = "Consider keeping them; --min-lift does that"
-        rivals.append((tested.held_out, FLOORS_IN_FORCE, "the logged floors", remedy))
-    warnings = []
-    for trial, name, words, remedy in rivals:
-        lead = trial.paired(name, TESTED).lift()
-        if (lead["lift"] or 0) >= _WORTH_SAYING or (lead["lift_low"] or 0) > 0:
-            warnings.append(
-                f"On the held-out auctions, {words} earned {percent(lead['lift'])} more than "
-                f"these reserves. {remedy}."
+        lead = tested.held_out.lift(FLOORS_IN_FORCE, TESTED)
+        leads.append(
+            (
+                "floors_lead",
+                lead,
+                "the logged floors",
+                "Consider keeping them; --min-lift does that",
             )
-    return warnings
+        )
+    said = "On the held-out auctions, {} earned {} more than these reserves. {}."
+    return [
+        Notice(code, said.format(words, percent(lead["lift"]), remedy))
+        for code, lead, words, remedy in leads
+        if (lead["lift"] or 0) >= _WORTH_SAYING or (lead["lift_low"] or 0) > 0
+    ]

@@ -16,6 +16,7 @@ from reserve_cli.cli.job import reading_log, show_warnings, size_thread_pools
 from reserve_cli.compute.resources import Resources
 from reserve_cli.errors import InputError
 from reserve_cli.logs.read_options import ReadOptions
+from reserve_cli.notices import Notice
 from reserve_cli.options import ExchangeOptions, Rule, take_fields
 from reserve_cli.report import Result
 
@@ -73,6 +74,7 @@ def evaluate(
     reading = ReadOptions(**take_fields(ReadOptions, values)).also_by(segment_columns(result, old))
     with reading_log(paths, reading, resources, display, outputs) as (log, progress):
         from reserve_cli.api.evaluate import evaluate_log
+        from reserve_cli.api.report.build import add_notices
 
         progress("Replaying", 0, 0)
         found = evaluate_log(log, result, old, rule, options, bool(inherited))
@@ -80,15 +82,17 @@ def evaluate(
             changed = "has changed"
             if take_fields(ReadOptions, given):
                 changed += ", or is read differently,"
-            found["warnings"].append(
+            text = (
                 f"The log {changed} since {reserves} was solved on it. These figures are for the "
                 "log as it is now."
             )
+            add_notices(found, [Notice("log_changed", text)])
         if logs and (dropped := _flags_not_repeated(result.source, reading)):
-            found["warnings"].append(
+            text = (
                 f"{reserves} was solved with {dropped}, and this log was read without. "
                 "Give the same flags if they apply to it."
             )
+            add_notices(found, [Notice("flags_not_repeated", text)])
         if report is not None:
             from reserve_cli.api.report.html import write_report
 

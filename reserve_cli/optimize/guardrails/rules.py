@@ -98,6 +98,13 @@ class Guardrails:
         return np.asarray(np.minimum(reachable, enough))
 
 
+def within_limits(table: ReserveTable, options: SolveOptions) -> ReserveTable:
+    """The table with each reserve brought between --min-reserve and --max-reserve."""
+    prices = np.array([*table.rows.values(), table.default])
+    *rows, default = np.clip(prices, options.min_reserve or 0.0, options.max_reserve).tolist()
+    return replace(table, rows=dict(zip(table.rows, rows, strict=True)), default=default)
+
+
 def check_reachable(previous: ReserveTable, options: SolveOptions) -> None:
     """Refuse a previous reserve that --max-change cannot bring into the allowed range."""
     if options.max_change is None:

@@ -7,8 +7,9 @@ import numpy as np
 from reserve_cli.arrays import Floats, Ints
 from reserve_cli.auction.market import Market
 from reserve_cli.auction.shard import Shard
+from reserve_cli.optimize.evidence import shrunk
 from reserve_cli.optimize.prices.ladder import Ladder
-from reserve_cli.optimize.robust.days import FIXED_BIDS, FIXED_SHARE
+from reserve_cli.optimize.robust.day_bids import is_fixed
 from reserve_cli.optimize.robust.observed import BidWeighting
 
 # This many of a buyer's highest bids, or this share, may be strays. Higher values guard better
@@ -30,9 +31,7 @@ class BidStats:
     """One entry per buyer. `mean`, `log_level` and `spread` are of the logarithm of their bids."""
 
     weight: Floats  # of their bids
-    effective_bids: (
-        Floats  # the effective sample size: how many equally weighted bids would tell as much
-    )
+    effective_bids: Floats  # how many equally weighted bids would tell as much
     mean: Floats
     log_level: Floats  # the mean, shrunk toward the market's
     spread: Floats
@@ -71,10 +70,10 @@ def bid_stats_of(market: Market, weighting: BidWeighting, bids: Ladder) -> BidSt
     usual = (scatter.sum() + _UNKNOWN_VARIANCE) / (freedom.sum() + 1)
     variance = (scatter + _MARKET_SPREAD_BIDS * usual) / (freedom + _MARKET_SPREAD_BIDS)
     between = max(float(mean.var() - (usual / effective_bids).mean()), 1e-3)
-    log_level = mean.mean() + (mean - mean.mean()) * between / (between + variance / effective_bids)
+    log_level = shrunk(mean, effective_bids, mean.mean(), variance / between)
 
     owners, count, spread = bids.owners, market.bid_counts, np.sqrt(variance)
-    fixed = (repeats >= FIXED_BIDS) & (repeated_mass >= FIXED_SHARE * weight[owners])
+    fixed = is_fixed(repeats, repeated_mass, weight[owners])
     share = np.minimum(np.bincount(owners, repeated_mass * fixed) / weight, 1.0)
     quantiles = _ranked_bids(bids, mass / weight[owners], _QUANTILES + 1e-7)
     rare = np.maximum(_RARE_BIDS, np.ceil(_RARE_SHARE * count))
@@ -116,10 +115,11 @@ def _tightness(
 
 def _moments(shard: Shard, weighting: BidWeighting, bids: Ladder) -> tuple[Floats, ...]:
     """Weighted moments per buyer; then per rung, the count and weight near it and exactly on it."""
-    buyers, logs, w = shard.buyer.astype(np.int64), np.log(shard.bid), weighting.weights(shard)
+    prices, w = shard.in_base_units(shard.bid), weighting.weights(shard)
+    buyers, logs = shard.buyer.astype(np.int64), np.log(prices)
     terms = (w, w * w, w * logs, w * logs * logs)
     sums = np.array([np.bincount(buyers, term, len(bids.origin)) for term in terms], np.float64)
-    rungs = bids.find(buyers, shard.bid)
-    exact = bids.price[rungs] == shard.bid
+    rungs = bids.find(buyers, prices)
+    exact = bids.price[rungs] == prices
     per_rung = (np.bincount(rungs, term, len(bids.price)) for term in (None, exact, w, w * exact))
     return sums, *(column.astype(np.float64) for column in per_rung)

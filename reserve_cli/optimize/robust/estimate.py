@@ -15,11 +15,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from reserve_cli.arrays import Floats, Ints
+from reserve_cli.auction.compare import STEP_DOWN
 from reserve_cli.auction.market import Market
+from reserve_cli.optimize.evidence import shrunk
 from reserve_cli.optimize.prices.ladder import Ladder, ladder_of, ladder_of_sorted
 from reserve_cli.optimize.prices.sample import evenly_ranked
 from reserve_cli.optimize.robust.bid_stats import BidStats, bid_stats_of
-from reserve_cli.optimize.robust.history import MOSTLY_FIXED, STEP_DOWN
+from reserve_cli.optimize.robust.history import MOSTLY_FIXED
 from reserve_cli.optimize.robust.observed import BidWeighting, observe_curves
 from reserve_cli.optimize.robust.smoothing import NORMAL, STUDENT, blur, interpolate
 from reserve_cli.optimize.robust.under_floor import (
@@ -138,7 +140,7 @@ class Estimator:
                 self.inherited,
                 _BORROWED_BIDS * (_OWN_CURVE_SHARE + stats.smoothness),
             )
-        gain = own + (strength / (strength + stats.effective_bids))[owners] * (borrowed - own)
+        gain = shrunk(own, stats.effective_bids[owners], borrowed, strength[owners])
         # A price rise gains on the sales that pay it, and near a peak loses as much in whole sales.
         ladder, scale = self.ladder, self.scale[owners]
         shares = (
@@ -158,9 +160,8 @@ class Estimator:
         ladder, stats, scale = self.ladder, self.stats, self.scale[self.owners]
         drops = np.zeros(len(own))
         drops[self.cliffs] = own[self.cliffs] - own[self.cliffs + 1]
-        cumulative_drops = (
-            running_sum(ladder, drops / scale) * scale
-        )  # unitless, as buyers share the sum
+        # Summed without units, as all buyers share one running sum.
+        cumulative_drops = running_sum(ladder, drops / scale) * scale
         widths = np.hypot(_BLUR * stats.local_spread * stats.effective_bids**-0.2, self.drift)
         rest = blur(ladder, own + cumulative_drops, widths, NORMAL)
         return rest - (
@@ -188,13 +189,9 @@ class Estimator:
     def _inherit(self, prior: Estimate, known: Ints) -> Floats:
         """Each buyer's all-segments curve, moved to this segment's price level."""
         stats, auctions = self.stats, self.market.auctions
-        log_price_shift = np.average(
-            stats.mean - prior.stats.mean[known], weights=stats.effective_bids
-        )
-        log_price_shift *= auctions / (auctions + _SEGMENT_AUCTIONS)
-        factors = np.where(
-            prior.stats.fixed_share[known] > MOSTLY_FIXED, 1.0, np.exp(log_price_shift)
-        )[self.owners]
+        shift = np.average(stats.mean - prior.stats.mean[known], weights=stats.effective_bids)
+        factor = np.exp(shrunk(shift, auctions, 0.0, _SEGMENT_AUCTIONS))
+        factors = np.where(prior.stats.fixed_share[known] > MOSTLY_FIXED, 1.0, factor)[self.owners]
         prices = self.ladder.price / factors
         return np.asarray(
             factors * interpolate(prior.ladder, prior.gain, known[self.owners], prices)

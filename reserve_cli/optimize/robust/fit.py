@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from reserve_cli.arrays import Floats, Mask
-from reserve_cli.optimize.floors.in_force import Floors
+from reserve_cli.auction.compare import STEP_DOWN
+from reserve_cli.optimize.days import Days
 from reserve_cli.optimize.guardrails.min_fill import with_min_fill
 from reserve_cli.optimize.guardrails.ranges import ReserveRanges
 from reserve_cli.optimize.prices.curve import peaks
 from reserve_cli.optimize.prices.ladder import Ladder
 from reserve_cli.optimize.prices.sample import bid_ladder, rung_budget
 from reserve_cli.optimize.problem import Problem
-from reserve_cli.optimize.robust.days import DayBids, Days
+from reserve_cli.optimize.robust.day_bids import DayBids
 from reserve_cli.optimize.robust.estimate import Estimate, Estimator
 from reserve_cli.optimize.robust.history import (
-    STEP_DOWN,
     History,
     bids_vanished,
     expected_drift,
@@ -53,8 +53,8 @@ _DECAY_RANGE = 0.02, 0.98
 class RobustContext:
     """What a robust fit knows beside its market's bids."""
 
-    floors: Floors
     days: Days
+    hides_absent: bool  # the latest day is censored, so bids may have fallen under their floor
     records: HistoryByNumber
     nightly: bool  # whether this run is one of a series
     prior: Estimate | None = None  # over all segments, for the fit of one segment
@@ -63,9 +63,8 @@ class RobustContext:
 @dataclass(frozen=True)
 class RobustFit:
     reserves: Floats
-    # The reserves before --max-change is applied. A cut that only renews the margin for drift is
-    # recorded as no change, so that the gate does not hold it against them.
-    targets: Floats
+    targets: Floats  # the reserves before --max-change is applied
+    renews_margin: Mask  # the target is a cut that only keeps the margin for drift
     sale_bonus: float  # with which --min-fill was met
     history: History
     estimate: Estimate
@@ -83,14 +82,18 @@ def fit_robust(
     bid_prices = problem.ladder
     if ranges.restrict:
         bid_prices = bid_ladder(market, ReserveRanges.none(market.buyers), rung_budget(market))
-    today = DayBids.of(market, bid_prices, context.days, 0)
+    today = DayBids.of(market, bid_prices, context.days, len(context.days) - 1)
 
     # 1. Compare the latest day with the history: whose bids dried up, and how far do prices move?
-    history, vanished = _compare_with_history(problem, context, segment, today, previous)
+    history = history_of(context.records, market, segment)
+    vanished = bids_vanished(history, today, previous) & (previous > 0) & context.hides_absent
+    if not history.level.any():
+        history = _history_from_log(problem, bid_prices, context.days)
+    history = with_move(with_unmoved(history, today, previous), today, hidden=vanished)
     drift = _drift(problem, history, today, context)
 
     # 2. Set up the estimate of each buyer's curve.
-    weighting = BidWeighting(context.floors.in_market(market), context.days, _decay(today, drift))
+    weighting = BidWeighting(context.days, _decay(today, drift))
     estimator = Estimator(
         market, weighting, bid_prices, drift, _limit_prices(problem), context.prior
     )
@@ -111,31 +114,17 @@ def fit_robust(
 
     # 4. Record what tomorrow's log is to be compared with.
     waiting = still_waiting(history, reserves, previous)
-    history = History(*np.where(vanished, waiting, with_reserves(history, today, reserves)))
-    targets = np.where(renews_margin, previous, targets)
-    return RobustFit(reserves, targets, sale_bonus, history, estimate)
-
-
-def _compare_with_history(
-    problem: Problem, context: RobustContext, segment: int | None, today: DayBids, previous: Floats
-) -> tuple[History, Mask]:
-    """The history with today's move added, and the censored buyers whose bids have dried up."""
-    market, censored = problem.market, context.floors.censored
-    history = history_of(context.records, market, segment)
-    vanished = bids_vanished(history, today, previous) & (previous > 0)
-    vanished &= False if censored is None else censored[market.buyer_ids]
-    if not history.level.any():
-        history = _history_from_log(problem, today.ladder, context.days)
-    history = with_unmoved(history, today, previous)
-    return with_move(history, today, hidden=vanished), vanished
+    seen = with_reserves(history, today, reserves)
+    history = History(*np.where(vanished, waiting, seen))
+    return RobustFit(reserves, targets, renews_margin, sale_bonus, history, estimate)
 
 
 def _history_from_log(problem: Problem, bid_prices: Ladder, days: Days) -> History:
     """With none from last night, the history that the log's earlier days would have left."""
     market = problem.market
     history, nobody = History.empty(market.buyers), np.zeros(market.buyers, np.bool_)
-    for age in reversed(days.full_days()[1:_LEARNING_DAYS]):
-        day = DayBids.of(market, bid_prices, days, age)
+    for number in days.full[-_LEARNING_DAYS:-1].tolist():
+        day = DayBids.of(market, bid_prices, days, number)
         # Floors hide the lowest bids, so the upper half is tracked.
         middle = day.price_at(day.count_from(np.zeros(market.buyers)) / 2)
         history = with_reserves(with_move(history, day, nobody), day, middle)

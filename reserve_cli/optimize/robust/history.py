@@ -9,19 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from reserve_cli.arrays import Floats, Mask
-from reserve_cli.optimize.robust.days import DayBids
+from reserve_cli.optimize.evidence import Shortfall, shrunk
+from reserve_cli.optimize.robust.day_bids import DayBids
 
-# Bids have dried up when they fall under this share of the usual rate, by this many standard
-# errors. A higher share reacts to smaller falls in price, and to more changes in budget.
-_TOO_FEW = 0.8, 3.0
-# The same, where a fixed price has also jumped: that is evidence of its own.
-_TOO_FEW_AFTER_JUMP = 0.8, 0.5
+# Bids have dried up when they fall this far under the usual rate. A higher share reacts to smaller
+# falls in price, and to more changes in budget.
+TOO_FEW = Shortfall(share=0.8, errors=3.0)
+# Where a fixed price has also jumped, that is evidence of its own.
+_TOO_FEW_AFTER_JUMP = Shortfall(share=0.8, errors=0.5)
 # Where most auctions have one bid, they leave the log with it, and the rate hides the fall. So if
 # only higher fixed prices are left, the plain count is tested too, allowing for less traffic.
-_LOW_COUNT_AFTER_JUMP = 0.65, 1.0
-# In one night, a reserve goes down to this share of its floor at most, where the log does not show
-# the lower prices. A lower share recovers from a slump sooner, and costs more on a false alarm.
-STEP_DOWN = 0.8
+_LOW_COUNT_AFTER_JUMP = Shortfall(share=0.65, errors=1.0)
 # While a reserve steps down, the bid rate that counts as recovered falls by this power of the
 # price. A lower power follows a deeper slump, and goes on longer after a cut in a buyer's budget.
 _RATE_DECAY_POWER = 0.5
@@ -42,9 +40,6 @@ _MOVE_NOISE_SCALE = 0.03
 # The market's drift counts as this many nights in each buyer's own. More steadies a new buyer's
 # margin, and is slower to tell calm buyers from volatile ones.
 _BORROWED_NIGHTS = 2.0
-# Each night on which a fixed price stays exactly the same shrinks its drift by this factor too.
-# Less drops the margin sooner after one change, but protects less from prices that change often.
-_CALM = 0.85
 _NO_DRIFT = 0.001  # a smaller drift counts as none, so that an old move is forgotten in the end
 
 
@@ -62,12 +57,6 @@ class History(NamedTuple):
         return cls(*np.zeros((len(cls._fields), buyers)))
 
 
-def too_few(bids: Floats, expected: Floats, test: tuple[float, float] = _TOO_FEW) -> Mask:
-    """Whether a count of bids is far under what was expected."""
-    share, errors = test
-    return np.asarray(bids < np.minimum(share * expected, expected - errors * expected**0.5))
-
-
 def bids_vanished(history: History, day: DayBids, reserves: Floats) -> Mask:
     """The buyers with far fewer bids than usual at `reserves`, the ones that the history is for.
 
@@ -76,10 +65,10 @@ def bids_vanished(history: History, day: DayBids, reserves: Floats) -> Mask:
     bids, expected = day.count_from(reserves).astype(float), history.bid_rate * day.auctions
     move = _to_fixed_price(history, day)
     jumped = (move > _LARGEST_MOVE) & (day.fixed_share > MOSTLY_FIXED)
-    fewer = too_few(bids, expected, _TOO_FEW_AFTER_JUMP)
+    fewer = _TOO_FEW_AFTER_JUMP.holds(bids, expected)
     none_lower = day.least_over_fixed(day.ladder.price) > history.level
-    fewer |= none_lower & too_few(bids, history.bid_count, _LOW_COUNT_AFTER_JUMP)
-    return (too_few(bids, expected) | jumped & fewer) & (move > 0)
+    fewer |= none_lower & _LOW_COUNT_AFTER_JUMP.holds(bids, history.bid_count)
+    return (TOO_FEW.holds(bids, expected) | jumped & fewer) & (move > 0)
 
 
 def with_move(history: History, day: DayBids, hidden: Mask) -> History:
@@ -103,7 +92,7 @@ def with_move(history: History, day: DayBids, hidden: Mask) -> History:
     weight = known / (1 + (noise / _MOVE_NOISE_SCALE) ** 2) ** 2
     nights = history.nights + weight
     mean_square = (history.nights * history.drift**2 + weight * square) / np.maximum(nights, 1e-12)
-    drift = np.sqrt(np.maximum(mean_square, 0)) * np.where(known & is_fixed & (move == 0), _CALM, 1)
+    drift = np.sqrt(np.maximum(mean_square, 0))
     return history._replace(
         drift=np.where(drift < _NO_DRIFT, 0.0, drift), nights=np.minimum(nights, _MEMORY_NIGHTS)
     )
@@ -114,10 +103,8 @@ def expected_drift(history: History, day: DayBids, usual: Floats) -> Floats:
 
     It is exactly zero for a fixed price that has been seen to stay put.
     """
-    squares = history.nights * history.drift**2 + _BORROWED_NIGHTS * usual**2
-    return np.where(
-        _steady(history, day), 0.0, np.sqrt(squares / (history.nights + _BORROWED_NIGHTS))
-    )
+    square = shrunk(history.drift**2, history.nights, usual**2, _BORROWED_NIGHTS)
+    return np.where(_steady(history, day), 0.0, np.sqrt(square))
 
 
 def market_drift(history: History, day: DayBids, assumed: float) -> float:

@@ -10,25 +10,26 @@ from reserve_cli.auction.replay import Sales, run_auctions
 from reserve_cli.auction.rule import NO_BID, Pricing, min_price_of, pair_price
 from reserve_cli.auction.shard import Shard
 from reserve_cli.compute.jit import kernel
-from reserve_cli.optimize.floors.in_force import Floors
+from reserve_cli.optimize.days import Days
 from reserve_cli.optimize.prices.curve import LEVEL, SLOPE, Curves, add_term, no_terms
 from reserve_cli.optimize.prices.ladder import Ladder
-from reserve_cli.optimize.robust.days import Days
+
+_OLDEST = 60  # earlier days all count as this old, so that no weight becomes zero
 
 
 @dataclass(frozen=True)
 class BidWeighting:
-    """How a market's bids came to be logged, and how stale each is."""
+    """How stale each of a market's bids is."""
 
-    floors: Floors
     days: Days
     decay: Floats  # per buyer: a bid's weight is multiplied by this for each day of its age
 
     def weights(self, shard: Shard) -> Floats:
         """The weight of each bid in its own buyer's curve."""
         weights = np.repeat(shard.weight, shard.sizes)
-        if self.days.several:
-            weights *= self.decay[shard.buyer] ** np.repeat(self.days.ages(shard), shard.sizes)
+        if len(self.days) > 1:
+            ages = np.minimum(self.days.ages(shard), _OLDEST)
+            weights *= self.decay[shard.buyer] ** np.repeat(ages, shard.sizes)
         return weights
 
 
@@ -60,7 +61,7 @@ def observe_curves(
 def _terms(
     shard: Shard, weighting: BidWeighting, ladder: Ladder, reserves: Floats, sale_bonus: float
 ) -> tuple[Floats, Floats]:
-    cutoffs = weighting.floors.cutoffs(shard)
+    cutoffs = shard.cutoffs
     bid_reserves = np.maximum(reserves[shard.buyer], cutoffs)
 
     def without(sales: Sales) -> Sales:

@@ -3,10 +3,11 @@
 import numpy as np
 
 from reserve_cli.arrays import Floats
+from reserve_cli.auction.compare import STEP_DOWN
 from reserve_cli.auction.log import AuctionLog
 from reserve_cli.auction.market import Market
 from reserve_cli.auction.reserve_table import ALL_SEGMENTS, Segment
-from reserve_cli.optimize.robust.history import STEP_DOWN, History, still_waiting, too_few
+from reserve_cli.optimize.robust.history import TOO_FEW, History, still_waiting
 
 Row = tuple[Segment, str]
 HistoryByName = dict[Row, tuple[float, ...]]  # the fields of `History`, in order
@@ -47,8 +48,8 @@ def step_down_absent(
     history = History(*np.reshape([records.get(r, unknown) for r in reserves], (-1, len(_NEW))).T)
     before = np.array(list(reserves.values()))
     after = np.maximum(STEP_DOWN * before, lowest)
-    moves = too_few(np.zeros(len(before)), history.bid_rate * auctions) & (after < before)
-    moves &= ~too_few(np.zeros(len(before)), history.bid_rate * control)
+    moves = TOO_FEW.holds(0, history.bid_rate * auctions) & (after < before)
+    moves &= ~TOO_FEW.holds(0, history.bid_rate * control)
     history = still_waiting(history, after, before)
     rows = [row for row, moved in zip(reserves, moves, strict=True) if moved]
     return (

@@ -37,8 +37,6 @@ _EXTRAPOLATED_BIDS = 200.0
 
 def typical_cutoffs(market: Market, weighting: BidWeighting) -> Floats:
     """Each buyer's mean cutoff over the bids that had one, or zero."""
-    if weighting.floors.censored is None:
-        return np.zeros(market.buyers)
     weight, total, highest = np.zeros((3, market.buyers))
     for part in market.map(_cutoff_totals, weighting, market.buyers):
         weight, total, highest = weight + part[0], total + part[1], np.maximum(highest, part[2])
@@ -158,7 +156,9 @@ def rung_steps(ladder: Ladder, values: Floats) -> Floats:
 def _cutoff_totals(
     shard: Shard, weighting: BidWeighting, buyers: int
 ) -> tuple[Floats, Floats, Floats]:
-    cutoffs, highest = weighting.floors.cutoffs(shard), np.zeros(buyers)
+    if shard.cutoff is None:
+        return np.zeros(buyers), np.zeros(buyers), np.zeros(buyers)
+    cutoffs, highest = shard.in_base_units(shard.cutoff), np.zeros(buyers)
     weights = weighting.weights(shard) * (cutoffs > 0)
     np.maximum.at(highest, shard.buyer, cutoffs)
     weight, total = (np.bincount(shard.buyer, w, buyers) for w in (weights, weights * cutoffs))
@@ -169,9 +169,9 @@ def _entries_and_exits(
     shard: Shard, weighting: BidWeighting, ladder: Ladder
 ) -> tuple[Floats, Floats]:
     """Per rung: the weight of the bids whose cutoff is nearest it, and of those that end at it."""
-    cutoffs, buyers = weighting.floors.cutoffs(shard), shard.buyer.astype(np.int64)
-    weights = weighting.weights(shard) * (shard.bid >= cutoffs)
-    exits, entries = ladder.find(buyers, shard.bid), ladder.find(buyers, cutoffs)
+    bids, cutoffs = shard.in_base_units(shard.bid), shard.in_base_units(shard.cutoffs)
+    buyers, weights = shard.buyer.astype(np.int64), weighting.weights(shard) * (bids >= cutoffs)
+    exits, entries = ladder.find(buyers, bids), ladder.find(buyers, cutoffs)
     nearer_next = 2 * cutoffs > ladder.price[entries] + ladder.price.take(entries + 1, mode="clip")
     entries = np.minimum(entries + nearer_next, exits)
     size = len(ladder.price)

@@ -8,18 +8,17 @@ The share has to be the assigned one, because an auction in which no bid cleared
 """
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
 
-from reserve_cli.arrays import Floats, Mask
+from reserve_cli.arrays import Floats
 from reserve_cli.auction.compare import t_quantile
 from reserve_cli.auction.log import AuctionLog
 from reserve_cli.auction.replay import fill_rate, run_auctions
 from reserve_cli.auction.shard import Shard
-from reserve_cli.optimize.floors.in_force import Floors
+from reserve_cli.notices import Notice
 from reserve_cli.report import Live
 
 # The split is questioned only this many standard errors out, so that a nightly job seldom warns
@@ -79,35 +78,34 @@ class Arms:
             control_auctions=int(self.auctions[1]),
         )
 
-    def fits(self, share: float) -> bool:
-        """Whether the arms' sizes agree with the assigned share.
+    def split_warnings(self, share: float) -> list[Notice]:
+        """Signs that the control slice is not the random share that it is said to be.
 
         Censoring removes auctions from the arm with floors, so control may then be too large,
         though not among the auctions that would be logged in either arm.
         """
         counts, slack = (self.clearing, _REACTION_SLACK) if self.censored else (self.auctions, 1.0)
         too_few = max(-_excess(self.auctions, share), -_excess(counts, share / slack))
-        return max(too_few, _excess(counts, min(share * slack, 1.0))) < _SPLIT_ERRORS
+        too_many = _excess(counts, min(share * slack, 1.0))
+        control, total = int(self.auctions[1]), int(self.auctions.sum())
+        if control and max(too_few, too_many) < _SPLIT_ERRORS:
+            return []
+        text = (
+            f"The control split looks wrong: {control:,} of {total:,} auctions "
+            f"({control / total:.1%}) match --control, and --control-share is {share:g}. The live "
+            "lift is only right with the share that was really assigned: Prebid Server Go, for "
+            "one, skips (skipRate + 1) / 101. Check it, and that --control marks only auctions "
+            "that were picked at random. Buyers who react to floors can also cause this."
+        )
+        return [Notice("control_split", text)]
 
 
-def arms_of(log: AuctionLog, floors: Floors, first_price: bool = False) -> Arms:
+def arms_of(log: AuctionLog, first_price: bool = False) -> Arms:
     """Replay each auction under the floors that it ran with."""
-    highest = reduce(np.maximum, log.map(_highest_cutoffs, floors, len(log.buyers)))
+    highest = reduce(np.maximum, log.map(_highest_cutoffs, len(log.buyers)))
     highest[highest < 0] = np.inf  # their floor may hide all of this buyer's bids
     highest *= _FIRST_PRICE_REACH if first_price else 1.0
-    return Arms(floors.censored is not None, *log.sum(_arm_totals, floors, highest, first_price))
-
-
-def control_auctions(log: AuctionLog) -> int:
-    return log.sum(_count_control)
-
-
-def control_slice(log: AuctionLog) -> AuctionLog | None:
-    """The log's control auctions, if it has any. The other auctions are not copied."""
-    parts = list(log.keep(_control_part))
-    if not parts:
-        return None
-    return replace(log, shards=[shard for _, shard in parts], auctions=sum(n for n, _ in parts))
+    return Arms(log.censored, *log.sum(_arm_totals, highest, first_price))
 
 
 def _excess(counts: Floats, share: float) -> float:
@@ -116,35 +114,21 @@ def _excess(counts: Floats, share: float) -> float:
     return float(counts[1] - share * total) / math.sqrt(total * share * (1 - share) + 1)
 
 
-def _in_control(shard: Shard) -> Mask:
-    return np.zeros(len(shard), np.bool_) if shard.control is None else shard.control
-
-
-def _control_part(shard: Shard) -> Iterator[tuple[int, Shard]]:
-    auctions = np.flatnonzero(_in_control(shard))
-    if len(auctions):
-        yield len(auctions), shard.take(auctions)
-
-
-def _count_control(shard: Shard) -> int:
-    return int(_in_control(shard).sum())
-
-
-def _highest_cutoffs(shard: Shard, floors: Floors, buyers: int) -> Floats:
+def _highest_cutoffs(shard: Shard, buyers: int) -> Floats:
     """Per buyer, over the arm with floors; -1 for a buyer with no bid there."""
     highest = np.full(buyers, -1.0)
-    in_control = np.repeat(_in_control(shard), shard.sizes)
-    np.maximum.at(highest, shard.buyer, np.where(in_control, -1.0, floors.cutoffs(shard)))
+    in_control = np.repeat(shard.in_control, shard.sizes)
+    np.maximum.at(highest, shard.buyer, np.where(in_control, -1.0, shard.cutoffs))
     return highest
 
 
-def _arm_totals(shard: Shard, floors: Floors, highest: Floats, first_price: bool) -> Floats:
-    sales = run_auctions(shard, floors.for_bids(shard))
+def _arm_totals(shard: Shard, highest: Floats, first_price: bool) -> Floats:
+    sales = run_auctions(shard, shard.floors)
     sold = sales.winner >= 0
     price = np.where(sold, shard.bid[sales.winner], sales.price) if first_price else sales.price
     y, c = price * shard.weight, np.zeros(len(shard))
-    if floors.censored is not None:
+    if shard.cutoff is not None:
         c = run_auctions(shard, np.full(len(shard.bid), np.inf)).price * shard.weight
     clearing = np.logical_or.reduceat(shard.bid >= highest[shard.buyer], shard.starts[:-1])
     terms = (None, clearing, shard.weight, shard.weight * ~sold, y, c, y * y, y * c, c * c)
-    return np.array([np.bincount(_in_control(shard), term, 2) for term in terms], np.float64)
+    return np.array([np.bincount(shard.in_control, term, 2) for term in terms], np.float64)
