@@ -75,16 +75,21 @@ def _spread(rng: random.Random, powers: int) -> float:
 
 
 def with_house_rules(log: Log, seed: int, rules: Collection[str]) -> Log:
-    """With some of "increment", "seller_floor" and "fallback". Their prices often tie with bids."""
+    """With some of "increment", "seller_floor", "fallback" and "base". Prices often tie."""
     rng = random.Random(seed)
 
     def price(auction: Auction) -> float:
         return rng.choice([0.0, 1.0, 2.5, rng.uniform(0, 7), rng.choice([*auction.bids.values()])])
 
     increment, constant = rng.choice([0.01, 0.5, 1.0, 3.0]), rng.choice([None, None, 1.0, 2.2])
+
+    def bases(auction: Auction) -> dict[str, float]:
+        return {b: rng.choice([1.0, 0.1, 0.3, 1.5, rng.uniform(0.2, 5)]) for b in auction.bids}
+
     return [
         replace(
             auction,
+            bases=bases(auction) if "base" in rules else None,
             increment=increment * ("increment" in rules),
             seller_floor=price(auction) * ("seller_floor" in rules),
             fallback=(constant or price(auction)) * ("fallback" in rules),

@@ -23,6 +23,10 @@ class Auction:
     increment: float = 0.0
     seller_floor: float = 0.0
     fallback: float = 0.0
+    bases: dict[str, float] | None = None  # with these, each buyer's price is a multiplier
+
+    def base(self, buyer: str) -> float:
+        return self.bases[buyer] if self.bases else 1.0
 
     @property
     def min_price(self) -> float:
@@ -48,18 +52,27 @@ def buyers_of(log: Log) -> list[str]:
 
 
 def bids_of(log: Log, buyer: str) -> list[float]:
-    return [auction.bids[buyer] for auction in log if buyer in auction.bids]
+    """Each of their bids, as the highest multiplier that it clears."""
+    return [_highest_cleared(a.bids[buyer], a.base(buyer)) for a in log if buyer in a.bids]
+
+
+def _highest_cleared(bid: float, base: float) -> float:
+    multiplier = bid / base * (1 + 1e-15)
+    while multiplier * base > bid:
+        multiplier = math.nextafter(multiplier, 0)
+    return multiplier
 
 
 def sale(auction: Auction, reserves: Prices, rule: str = "eager") -> tuple[str | None, float]:
     """The winner and what the auction earns. A buyer who is not listed has no reserve."""
     ranked = auction.ranked()
+    reserves = {buyer: reserves.get(buyer, 0.0) * auction.base(buyer) for buyer in auction.bids}
     if rule == "eager":
-        ranked = [(buyer, bid) for buyer, bid in ranked if bid >= reserves.get(buyer, 0.0)]
-    if not ranked or ranked[0][1] < reserves.get(ranked[0][0], 0.0):
+        ranked = [(buyer, bid) for buyer, bid in ranked if bid >= reserves[buyer]]
+    if not ranked or ranked[0][1] < reserves[ranked[0][0]]:
         return None, auction.fallback
     (winner, bid), *rivals = ranked
-    price = max(reserves.get(winner, 0.0), auction.min_price)
+    price = max(reserves[winner], auction.min_price)
     if rivals:
         price = max(price, rivals[0][1] + auction.increment)
     return winner, min(price, bid)
@@ -93,11 +106,12 @@ def best_revenue(log: Log, ranges: Ranges | None = None, min_fill: float = 0.0) 
     total_weight = 0.0
     for auction in log:
         bids = np.array([auction.eligible().get(buyer, -1.0) for buyer in buyers])
-        clears = bids >= vectors
+        reserves = vectors * [auction.base(b) if b in auction.bids else 1.0 for b in buyers]
+        clears = bids >= reserves
         cleared = np.sort(np.column_stack([clears * bids, np.zeros(len(vectors))]))
         top, second = cleared[:, -1], cleared[:, -2]
         outbid = np.minimum(top, second + auction.increment) * (second > 0)
-        price = np.maximum(np.maximum((clears * vectors).max(axis=1), auction.min_price), outbid)
+        price = np.maximum(np.maximum((clears * reserves).max(axis=1), auction.min_price), outbid)
         earned += auction.weight * np.where(top > 0, price, auction.fallback)
         sold += auction.weight * clears.any(axis=1)
         total_weight += auction.weight
@@ -114,7 +128,7 @@ def best_single_move(
 
 
 def uniform_revenue(log: Log) -> float:
-    prices = {bid for auction in log for bid in auction.bids.values()}
+    prices = {bid for buyer in buyers_of(log) for bid in bids_of(log, buyer)}
     return max(revenue(log, dict.fromkeys(buyers_of(log), price)) for price in prices)
 
 
@@ -136,9 +150,9 @@ def _best_over_topped(log: Log, gain) -> dict[str, float]:
     reserves = {}
     for buyer in buyers_of(log):
         won = [a for a in log if sale(a, {})[0] == buyer]
-        topped = [(a.weight, a.bids[buyer], sale(a, {})[1], a.fallback) for a in won]
+        topped = [(a.weight, a.base(buyer), a.bids[buyer], sale(a, {})[1], a.fallback) for a in won]
         prices = prices_to_try(log, buyer)
-        gains = [math.fsum(w * gain(r, *terms) for w, *terms in topped) for r in prices]
+        gains = [math.fsum(w * gain(r * s, *terms) for w, s, *terms in topped) for r in prices]
         reserves[buyer] = prices[np.argmax(np.array(gains) >= max(gains) * (1 - 1e-12))]
     return reserves
 
@@ -158,9 +172,10 @@ def profile_lp(log: Log, candidates: Mapping[str, list[float]]) -> float:
     for a, auction in enumerate(log):
         lp.at_most["auction", a] = 1.0
         bids = {**auction.eligible(), 0: 0.0, 1: 0.0}
+        base = {**{buyer: auction.base(buyer) for buyer in auction.bids}, 0: 1.0, 1: 1.0}
         for b1, b2 in permutations(bids, 2):
             for r1, r2 in product(candidates[b1], candidates[b2]):
-                if bids[b1] >= bids[b2] and bids[b1] >= r1 and bids[b2] >= r2:
+                if bids[b1] >= bids[b2] and bids[b1] >= r1 * base[b1] and bids[b2] >= r2 * base[b2]:
                     rows = [("auction", a), (a, b1, r1), (a, b2, r2)]
                     pair = replace(auction, bids={b: bids[b] for b in (b1, b2) if bids[b]})
                     lp.add(auction.weight * sale(pair, {b1: r1})[1], dict.fromkeys(rows, 1))

@@ -23,6 +23,7 @@ class Market(ShardSet):
     bid_counts: Ints
     bid_sums: Floats
     max_bids: Floats
+    max_multipliers: Floats  # the highest that any of their bids clears
     top_weights: Floats  # the weight of the auctions in which theirs is the top bid
     top_squares: Floats  # the sum over those auctions of (weight x bid) squared
     auctions: int
@@ -59,7 +60,8 @@ class Market(ShardSet):
             buyer_ids=np.flatnonzero(present),
             bid_counts=columns[_BIDS].astype(np.int64),
             bid_sums=columns[_BID_SUM],
-            max_bids=totals.max_bids[present],
+            max_bids=totals.maxima[0, present],
+            max_multipliers=totals.maxima[1, present],
             top_weights=columns[_WEIGHT],
             top_squares=columns[_TOP_SQUARES],
             auctions=int(sums[_AUCTIONS]),
@@ -77,10 +79,10 @@ class Market(ShardSet):
 @dataclass(frozen=True)
 class _Totals:
     sums: FloatMatrix  # (buyers, columns)
-    max_bids: Floats  # (buyers,)
+    maxima: FloatMatrix  # (2, buyers) of their bids: in money, and in base units
 
     def __add__(self, other: "_Totals") -> "_Totals":
-        return _Totals(self.sums + other.sums, np.maximum(self.max_bids, other.max_bids))
+        return _Totals(self.sums + other.sums, np.maximum(self.maxima, other.maxima))
 
 
 def _itself(shard: Shard) -> Shard:
@@ -92,8 +94,9 @@ def _renumber(shard: Shard, numbers: Codes) -> Iterator[tuple[None, Shard]]:
 
 
 def _totals(shard: Shard, buyers: int) -> _Totals:
-    totals = _Totals(np.zeros((buyers, len(_COLUMNS))), np.zeros(buyers))
-    _add_totals(*shard.flat, shard.pricing, totals.sums, totals.max_bids)
+    totals = _Totals(np.zeros((buyers, len(_COLUMNS))), np.zeros((2, buyers)))
+    multipliers = shard.in_base_units(shard.bid)
+    _add_totals(*shard.flat, shard.pricing, multipliers, totals.sums, totals.maxima)
     return totals
 
 
@@ -104,17 +107,19 @@ def _add_totals(
     bid: Floats,
     weight: Floats,
     pricing: Pricing,
+    multiplier: Floats,
     sums: FloatMatrix,
-    max_bids: Floats,
+    maxima: FloatMatrix,
 ) -> None:
-    """Add one shard to `sums` (buyers, columns) and `max_bids` (buyers,).
+    """Add one shard to `sums` (buyers, columns) and `maxima` (2, buyers).
 
     The columns, listed at the top of this file, total each buyer's bids and the auctions they top.
     """
     for i in range(len(bid)):
         sums[buyer[i], _BIDS] += 1
         sums[buyer[i], _BID_SUM] += bid[i]
-        max_bids[buyer[i]] = max(max_bids[buyer[i]], bid[i])
+        maxima[0, buyer[i]] = max(maxima[0, buyer[i]], bid[i])
+        maxima[1, buyer[i]] = max(maxima[1, buyer[i]], multiplier[i])
     for a in range(len(weight)):
         top = starts[a]
         b, weighted_bid = buyer[top], weight[a] * bid[top]

@@ -9,6 +9,7 @@ from reserve_cli.auction.market import Market
 from reserve_cli.auction.rule import (
     NO_BID,
     Pricing,
+    base_of,
     eligible_end,
     fallback_of,
     min_price_of,
@@ -27,7 +28,7 @@ class Sales:
 
 
 def run_auctions(shard: Shard, bid_reserves: Floats) -> Sales:
-    """Replay under the shard's rule, with one reserve per bid. A bid at its reserve clears."""
+    """Replay under the shard's rule, with each bid's reserve in money. A bid at it clears."""
     sales = Sales(np.empty(len(shard), np.int64), np.empty(len(shard)))
     rule = shard.pricing, bool(shard.rule.lazy)
     _run(shard.starts, shard.bid, *rule, bid_reserves, sales.winner, sales.price)
@@ -60,7 +61,7 @@ def revenues(market: Market, vectors: FloatMatrix) -> Floats:
 
 
 def _revenue_and_unsold(shard: Shard, reserves: Floats) -> tuple[float, float]:
-    sales = run_auctions(shard, reserves.take(shard.buyer))
+    sales = run_auctions(shard, shard.in_money(reserves.take(shard.buyer)))
     return float((sales.price * shard.weight).sum()), float(shard.weight[sales.winner < 0].sum())
 
 
@@ -122,39 +123,41 @@ def _add_revenues(
     bids that can matter. They are visited from the lowest up, four at a time, with the state of
     `_outbid` in `price` and `next_price` (vectors,). The loop over vectors compiles to SIMD.
     """
-    unsellable, increment = 0.0, pricing.increment
+    unsellable, increment, bases = 0.0, pricing.increment, pricing.bases
     for a in range(len(weight)):
         fallback, min_price = fallback_of(pricing, a), min_price_of(pricing, a)
         count = sure = 0  # bids that clear in some vector, and in every one
         for i in range(starts[a], eligible_end(bid, starts[a], starts[a + 1], min_price)):
             live[count] = i
-            count += bid[i] >= lowest[buyer[i]]
-            sure += bid[i] >= highest[buyer[i]]
+            count += bid[i] >= lowest[buyer[i]] * base_of(bases, i)
+            sure += bid[i] >= highest[buyer[i]] * base_of(bases, i)
             if sure == 2:
                 break
         unsellable += weight[a] * fallback * (count == 0)
         for top in range((count - 1) // 4 * 4, -1, -4):
-            b0, bid0 = _live_bid(buyer, bid, live, top, count)
-            b1, bid1 = _live_bid(buyer, bid, live, top + 1, count)
-            b2, bid2 = _live_bid(buyer, bid, live, top + 2, count)
-            b3, bid3 = _live_bid(buyer, bid, live, top + 3, count)
+            b0, bid0, s0 = _live_bid(buyer, bid, bases, live, top, count)
+            b1, bid1, s1 = _live_bid(buyer, bid, bases, live, top + 1, count)
+            b2, bid2, s2 = _live_bid(buyer, bid, bases, live, top + 2, count)
+            b3, bid3, s3 = _live_bid(buyer, bid, bases, live, top + 3, count)
             w, carried = weight[a] * (top == 0), top + 4 < count
             for v in range(len(totals)):
                 paid, after = (price[v], next_price[v]) if carried else (fallback, min_price)
-                paid, after = _outbid(increment, paid, after, bid3, vectors[b3, v])
-                paid, after = _outbid(increment, paid, after, bid2, vectors[b2, v])
-                paid, after = _outbid(increment, paid, after, bid1, vectors[b1, v])
-                paid, after = _outbid(increment, paid, after, bid0, vectors[b0, v])
+                paid, after = _outbid(increment, paid, after, bid3, vectors[b3, v] * s3)
+                paid, after = _outbid(increment, paid, after, bid2, vectors[b2, v] * s2)
+                paid, after = _outbid(increment, paid, after, bid1, vectors[b1, v] * s1)
+                paid, after = _outbid(increment, paid, after, bid0, vectors[b0, v] * s0)
                 totals[v] += w * paid
                 price[v], next_price[v] = paid, after
     return unsellable
 
 
 @inline
-def _live_bid(buyer: Codes, bid: Floats, live: Ints, k: int, count: int) -> tuple[int, float]:
-    """The buyer and amount of live bid `k`; past the last one, a bid that clears no reserve."""
+def _live_bid(
+    buyer: Codes, bid: Floats, bases: Floats, live: Ints, k: int, count: int
+) -> tuple[int, float, float]:
+    """The buyer, amount and base price of live bid `k`; past the last, a bid that never clears."""
     i = live[min(k, count - 1)]
-    return buyer[i], bid[i] if k < count else NO_BID
+    return buyer[i], bid[i] if k < count else NO_BID, base_of(bases, i)
 
 
 @inline

@@ -7,6 +7,10 @@ against a best rival bid t pays
     max(their reserve, p_a, min(β, t + δ))
 
 and the last term is absent without a rival. The plain rule has δ = p_a = c_a = 0.
+
+A bid's reserve is its buyer's multiplier m times the bid's base price s, which is 1 unless the log
+has base prices. What the solver calls reserves, prices on a ladder and ranges are all multipliers.
+The bid clears if the floating-point product m·s is at most β: no step decides that by a quotient.
 """
 
 from dataclasses import dataclass
@@ -18,7 +22,10 @@ from reserve_cli.arrays import Floats
 from reserve_cli.compute.jit import inline
 
 NO_BID = -np.inf  # in place of a rival's bid where there is no rival: it sets no price
-_NO_COLUMN = np.empty(0)
+NO_COLUMN = np.empty(0)
+# A multiplier that is set at a bid lies this share under β / s, so that the bid clears in whatever
+# order an exchange multiplies the factors of s. It covers the rounding of about 60 factors.
+CLEARING_MARGIN = 2.0**-46
 
 
 class Pricing(NamedTuple):
@@ -28,6 +35,7 @@ class Pricing(NamedTuple):
     fallback: float
     seller_floors: Floats  # (auctions,)
     fallbacks: Floats  # (auctions,)
+    bases: Floats  # (bids,)
 
 
 @dataclass(frozen=True)
@@ -43,16 +51,19 @@ class AuctionRule:
     increment: float = 0.0  # added to the second bid, up to the winner's own bid
     fallback: float = 0.0  # the least that an unsold auction earns
 
-    def pricing(self, seller_floors: Floats | None, fallbacks: Floats | None) -> Pricing:
-        return Pricing(
-            float(self.increment),
-            float(self.fallback),
-            _NO_COLUMN if seller_floors is None else seller_floors,
-            _NO_COLUMN if fallbacks is None else fallbacks,
-        )
+    def pricing(self, *columns: Floats | None) -> Pricing:
+        """With these columns of a shard, in the order of the fields of `Pricing`."""
+        arrays = (NO_COLUMN if column is None else column for column in columns)
+        return Pricing(float(self.increment), float(self.fallback), *arrays)
 
 
 PLAIN_RULE = AuctionRule()
+
+
+@inline
+def base_of(bases: Floats, i: int) -> float:
+    """s: the base price of bid `i`."""
+    return 1.0 if len(bases) == 0 else float(bases[i])
 
 
 @inline

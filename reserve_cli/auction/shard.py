@@ -11,7 +11,13 @@ from numpy.typing import NDArray
 from reserve_cli.arrays import Codes, Floats, Ints, Keys, Mask
 from reserve_cli.auction.columns import COLUMNS, OptionalColumns
 from reserve_cli.auction.indexing import group_indices, join_fields, starts_of, take_fields
-from reserve_cli.auction.rule import PLAIN_RULE, AuctionRule, Pricing, unreserved_price
+from reserve_cli.auction.rule import (
+    CLEARING_MARGIN,
+    PLAIN_RULE,
+    AuctionRule,
+    Pricing,
+    unreserved_price,
+)
 from reserve_cli.compute.jit import kernel
 from reserve_cli.compute.runner import Handle, KeepStep, R, Runner, Task
 
@@ -46,11 +52,13 @@ class Shard(OptionalColumns):
     @property
     def pricing(self) -> Pricing:
         """The rule's prices, in the form that kernels take."""
-        return self.rule.pricing(self.seller_floor, self.fallback)
+        return self.rule.pricing(self.seller_floor, self.fallback, self.base)
 
     def in_base_units(self, prices: Floats) -> Floats:
-        """One price per bid, as a multiple of that bid's base price."""
-        return prices if self.base is None else prices / self.base
+        """For one price per bid, the highest multiplier whose reserve is safely within it."""
+        if self.base is None:
+            return prices
+        return prices / self.base * (1 - CLEARING_MARGIN * (self.base != 1))
 
     def in_money(self, multipliers: Floats) -> Floats:
         """One multiplier per bid, as a price."""

@@ -1,4 +1,4 @@
-"""The simpler methods that the result is measured against. Each uses the top two bids only."""
+"""The simpler methods that the result is measured against."""
 
 from collections.abc import Callable
 
@@ -7,9 +7,16 @@ import numpy as np
 from reserve_cli.arrays import Codes, FloatMatrix, Floats, Ints
 from reserve_cli.auction.market import Market
 from reserve_cli.auction.replay import revenue_and_fill
-from reserve_cli.auction.rule import Pricing, fallback_of, min_price_of, unreserved_price
+from reserve_cli.auction.rule import (
+    Pricing,
+    base_of,
+    fallback_of,
+    min_price_of,
+    pair_price,
+    unreserved_price,
+)
 from reserve_cli.auction.shard import Shard
-from reserve_cli.compute.jit import kernel
+from reserve_cli.compute.jit import inline, kernel
 from reserve_cli.optimize.prices.curve import Curves, add_term, no_terms
 from reserve_cli.optimize.prices.ladder import Ladder, ladder_of_sorted
 from reserve_cli.optimize.prices.sample import refined
@@ -99,18 +106,43 @@ def _add_top_bids(
 
     It pays max(r, the price without reserves). Greedy counts the gain over that price; the others
     count the gain over the fallback. For the uniform reserve the ladder has a single buyer, who
-    stands for all, and the increment is earned only while the second bid clears too.
+    stands for all, and a lower bid with a lower base price may be the top one that clears.
     """
     for a in range(len(weight)):
         top, end, w = starts[a], starts[a + 1], weight[a]
-        min_price = min_price_of(pricing, a)
+        min_price, s = min_price_of(pricing, a), base_of(pricing.bases, top)
         if bid[top] < min_price:
             continue
         price = unreserved_price(pricing, a, bid, top, end)
         offset = (price if baseline == GREEDY else fallback_of(pricing, a)) - sale_bonus
-        b = 0 if baseline == UNIFORM else buyer[top]
-        if baseline == UNIFORM and top + 1 < end and min_price <= bid[top + 1] < price:
-            second = bid[top + 1]
-            add_term(differences, ladder, b, second, price - second, second, w)
-            price = second
-        add_term(differences, ladder, b, bid[top], price - offset, offset, w)
+        if baseline != UNIFORM:
+            add_term(differences, ladder, buyer[top], bid[top], s, price - offset, offset, w)
+            continue
+        # Of the bids so far, two clear any r up to `both`, and only `top` from there to `one`.
+        both, one = -np.inf, bid[top] / s
+        for i in range(top + 1, end):
+            base = base_of(pricing.bases, i)
+            highest = bid[i] / base
+            if bid[i] >= min_price and highest > both:
+                flat = pair_price(pricing.increment, bid[top], bid[i]) - offset
+                _add_span(differences, ladder, both, min(highest, one), s, flat, offset, w)
+                both = min(highest, one)
+                if highest > one:
+                    top, s, one = i, base, highest
+        _add_span(differences, ladder, both, one, s, min_price - offset, offset, w)
+
+
+@inline
+def _add_span(
+    differences: FloatMatrix,
+    ladder: Ladder,
+    low: float,
+    high: float,
+    base: float,
+    flat: float,
+    offset: float,
+    w: float,
+) -> None:
+    """Add a term of the only buyer's curve for low < r <= high."""
+    add_term(differences, ladder, 0, high * base, base, flat, offset, w)
+    add_term(differences, ladder, 0, low * base, base, flat, offset, -w)

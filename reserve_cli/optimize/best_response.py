@@ -3,6 +3,7 @@
 In an auction where b bids β, let o be the revenue without b, t the top rival bid that clears, and
 p the minimum price. The revenue is o if r_b > β, and otherwise max(o, p, the price of the pair
 (β, t), r_b). What b adds to o is therefore one term of a curve (see prices/curve.py).
+Here r_b is in money: b's multiplier times the bid's base price.
 """
 
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from reserve_cli.auction.replay import fill_rate
 from reserve_cli.auction.rule import (
     NO_BID,
     Pricing,
+    base_of,
     eligible_end,
     fallback_of,
     min_price_of,
@@ -64,14 +66,14 @@ def _terms(
 def _sole_sales(shard: Shard, ladder: Ladder, reserves: Floats) -> tuple[Floats, Floats]:
     """Sum the weight of the bids with no rival that clears: they decide if their auction sells."""
     eligible = shard.eligible
-    clears = eligible & (shard.bid >= reserves[shard.buyer])
+    clears = eligible & (shard.bid >= shard.in_money(reserves[shard.buyer]))
     cleared = np.repeat(np.add.reduceat(clears, shard.starts[:-1], dtype=np.int64), shard.sizes)
     alone = np.flatnonzero(eligible & (cleared == clears))
     buyers, weights = (
         shard.buyer[alone].astype(np.int64),
         np.repeat(shard.weight, shard.sizes)[alone],
     )
-    rungs = ladder.find(buyers, shard.bid[alone])
+    rungs = ladder.find(shard.buyer.astype(np.int64), shard.bid, shard.pricing.bases)[alone]
     differences = no_terms(ladder)
     differences[:, LEVEL] = np.bincount(rungs + 1, weights, len(differences) + 1)[1:]
     return differences, np.bincount(buyers, weights * clears[alone], len(reserves)).astype(float)
@@ -96,7 +98,7 @@ def _add_responses(
     less the bonus. Bids under the second one that clears cannot change the price, and are skipped.
     """
     revenue = unsold = 0.0
-    increment = pricing.increment
+    increment, bases = pricing.increment, pricing.bases
     for a in range(len(weight)):
         w, min_price = weight[a], min_price_of(pricing, a)
         end = eligible_end(bid, starts[a], starts[a + 1], min_price)
@@ -104,7 +106,7 @@ def _add_responses(
         first = second = -1  # the highest bids that clear
         second_bid = third_bid = NO_BID
         for i in range(starts[a], end):
-            if bid[i] >= reserves[buyer[i]]:
+            if bid[i] >= reserves[buyer[i]] * base_of(bases, i):
                 if first < 0:
                     first = i
                 elif second < 0:
@@ -116,9 +118,10 @@ def _add_responses(
             revenue += w * fallback_of(pricing, a)
             unsold += w
             for i in range(starts[a], end):
-                add_term(differences, ladder, buyer[i], bid[i], min_price - if_unsold, if_unsold, w)
+                s, flat = base_of(bases, i), min_price - if_unsold
+                add_term(differences, ladder, buyer[i], bid[i], s, flat, if_unsold, w)
             continue
-        first_bid, first_reserve = bid[first], reserves[buyer[first]]
+        first_bid, first_reserve = bid[first], reserves[buyer[first]] * base_of(bases, first)
         price = winning_price(increment, min_price, first_reserve, first_bid, second_bid)
         revenue += w * price
         for i in range(starts[a], end if second < 0 else second + 1):
@@ -126,7 +129,7 @@ def _add_responses(
             if i == first:
                 without, rival = if_unsold, second_bid
                 if second >= 0:
-                    reserve = reserves[buyer[second]]
+                    reserve = reserves[buyer[second]] * base_of(bases, second)
                     without = winning_price(increment, min_price, reserve, second_bid, third_bid)
             elif i == second:
                 without = winning_price(increment, min_price, first_reserve, first_bid, third_bid)
@@ -134,5 +137,5 @@ def _add_responses(
             paired = pair_price(increment, max(rival, bid[i]), min(rival, bid[i]))
             flat = max(max(paired, min_price) - without, 0.0)
             if max(bid[i], paired) > without:
-                add_term(differences, ladder, buyer[i], bid[i], flat, without, w)
+                add_term(differences, ladder, buyer[i], bid[i], base_of(bases, i), flat, without, w)
     return revenue, unsold

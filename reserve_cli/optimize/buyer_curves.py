@@ -20,7 +20,10 @@ _SHOWN_SHARE = 0.97  # of a buyer's bids; the rare highest would stretch the pri
 
 
 def buyer_curves(log: AuctionLog, reserves: ReserveLookup) -> list[BuyerCurve]:
-    """Curves for the buyers who spend most, in the segment with most auctions."""
+    """Curves for the buyers who spend most, in the segment with most auctions.
+
+    With base prices, the prices and the bids are multiples of the base price.
+    """
     outcome = outcome_of(log, reserves)
     segment = int(np.argmax(outcome.auctions))
     if len(log.segments) > 1:
@@ -67,5 +70,5 @@ def _in_segment(shard: Shard, segment: int) -> Ints:
 
 
 def _histograms(shard: Shard, buyers: Ints, ends: Floats) -> Ints:
-    pairs = zip(buyers, ends, strict=True)
-    return np.array([np.histogram(shard.bid[shard.buyer == b], _BINS, (0, e))[0] for b, e in pairs])
+    bids, pairs = shard.in_base_units(shard.bid), zip(buyers, ends, strict=True)
+    return np.array([np.histogram(bids[shard.buyer == b], _BINS, (0, e))[0] for b, e in pairs])

@@ -1,10 +1,13 @@
 """Fit the oracles' logs with the solver's own functions, below the API."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from reserve_cli.auction.build.assemble import assemble
 from reserve_cli.auction.build.bid_rows import BidRows
 from reserve_cli.auction.build.partition import partition
+from reserve_cli.auction.indexing import scramble
 from reserve_cli.auction.log import AuctionLog
 from reserve_cli.auction.rule import AuctionRule
 from reserve_cli.compute.runner import InlineRunner
@@ -33,8 +36,16 @@ def auction_log(log, lazy=False):
     numbers, runner = np.arange(len(buyers), dtype=np.int32), InlineRunner()
     groups = partition(runner, [(len(bids), rows, numbers, numbers[:1])], len(buyers))
     shards = [shard for parts in groups for _, shard in assemble(parts, len(buyers))]
+    if log[0].bases:
+        shards = [_with_bases(shard, log, buyers) for shard in shards]
     rule = AuctionRule(lazy, log[0].increment, log[0].fallback * constant)
     return AuctionLog(runner, shards, buyers, [()], (), len(log)).under(rule)
+
+
+def _with_bases(shard, log, buyers):
+    auctions = dict(zip(scramble(np.arange(len(log), dtype=np.uint64)), log, strict=True))
+    pairs = zip(np.repeat(shard.key, shard.sizes), shard.buyer, strict=True)
+    return replace(shard, base=np.array([auctions[key].bases[buyers[b]] for key, b in pairs]))
 
 
 def problem_of(log, min_fill=0.0, **options):

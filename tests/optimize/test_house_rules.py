@@ -1,4 +1,4 @@
-"""Every step of a fit follows the increment, the seller's floor and the fallback."""
+"""Every step of a fit follows the increment, the seller's floor, the fallback and base prices."""
 
 import random
 from dataclasses import replace
@@ -23,6 +23,7 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 NAMES = ("increment", "seller_floor", "fallback")
 COMBINATIONS = [rules for size in (1, 2, 3) for rules in combinations(NAMES, size)]
+COMBINATIONS += [("base",), ("base", "increment"), ("base", *NAMES)]
 every_combination = pytest.mark.parametrize("rules", COMBINATIONS, ids="+".join)
 
 

@@ -7,6 +7,8 @@ With bids β that fall as the index rises, all at least the minimum price p, and
                Σ_r x_br + Σ_{pairs with b} y <= F_b(β_b)          (one row per bid, dual u_b)
                0 <= x_br <= q_br,  y >= 0
 
+Each r there is in money: a multiplier that q draws, times the bid's base price.
+
 A revised simplex method with bounded variables solves it. Three things keep it to a few small
 pivots: a bid gets its row only when pricing reaches it; a bid that never clears gets none; and a
 buyer's x_br act as one piecewise-linear concave variable, filled from the highest price down.
@@ -17,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reserve_cli.arrays import Codes, FloatMatrix, Floats, Ints
-from reserve_cli.auction.rule import pair_price
+from reserve_cli.auction.rule import base_of, pair_price
 from reserve_cli.compute.jit import inline
 
 # Bids past this many are left out of the primal, though the duals still cover them. A pivot takes
@@ -58,6 +60,7 @@ class Tableau(NamedTuple):
     amount: Floats  # the value of the row's basic variable
     column: Floats  # the entering column, expressed in the basis
     bid: Floats  # the row's bid
+    base: Floats  # its base price
     owner: Ints  # the (first) row that the basic variable belongs to
     partner: Ints  # which kind of variable it is
     bid_index: Ints  # of the row's bid in the shard
@@ -69,7 +72,7 @@ class Tableau(NamedTuple):
 
 def new_tableau() -> Tableau:
     size = MAX_ROWS + 1
-    floats = [np.zeros(size) for _ in range(4)]
+    floats = [np.zeros(size) for _ in range(5)]
     ints = [np.zeros(size, np.int64) for _ in range(7)]
     return Tableau(np.zeros((size, size + 7)), *floats, *ints)  # type: ignore[arg-type]
 
@@ -94,6 +97,7 @@ def tightest_partner(increment: float, bid: Floats, u: Floats, cheapest: int, lo
 def solve_auction(
     buyer: Codes,
     bid: Floats,
+    bases: Floats,
     first: int,
     end: int,
     q: ReserveDistribution,
@@ -129,17 +133,18 @@ def solve_auction(
                     break
                 if pair_price(increment, bid[first], bid[unseen]) - lam <= to_beat:
                     break
+                t.base[rows] = base_of(bases, unseen)
                 rows += _add_row(t, rows, q, buyer[unseen], bid[unseen], unseen)
                 unseen += 1
                 continue
             cost = lam + t.dual[j]
             if not t.is_basic[j]:
-                k = t.cursor[j]
-                if k >= t.lowest[j] and max(q.price[k], min_price) - cost > to_beat:
-                    gain, owner, partner, sign = max(q.price[k], min_price) - cost, j, _ALONE, 1.0
-                    to_beat = gain + tolerance
-                if k < t.highest[j] and cost - max(q.price[k + 1], min_price) > to_beat:
-                    gain = cost - max(q.price[k + 1], min_price)
+                k, s = t.cursor[j], t.base[j]
+                if k >= t.lowest[j] and max(q.price[k] * s, min_price) - cost > to_beat:
+                    gain = max(q.price[k] * s, min_price) - cost
+                    to_beat, owner, partner, sign = gain + tolerance, j, _ALONE, 1.0
+                if k < t.highest[j] and cost - max(q.price[k + 1] * s, min_price) > to_beat:
+                    gain = cost - max(q.price[k + 1] * s, min_price)
                     to_beat, owner, partner, sign = gain + tolerance, j, _ALONE, -1.0
             if cheapest > 0 and t.bid[j] + increment - cost - t.dual[cheapest] > to_beat:
                 i = 1 + tightest_partner(increment, t.bid[1:], t.dual[1:], cheapest - 1, t.bid[j])
@@ -168,9 +173,9 @@ def solve_auction(
 def _add_row(t: Tableau, row: int, q: ReserveDistribution, b: int, amount: float, i: int) -> int:
     """Give bid `i` the next row, with its slack basic. Returns 1, or 0 if the bid never clears."""
     lowest, k = q.starts[b], q.ends[b] - 1
-    if amount < q.price[lowest]:
+    if amount < q.price[lowest] * t.base[row]:
         return 0
-    while q.price[k] > amount:
+    while q.price[k] * t.base[row] > amount:
         k -= 1
     t.bid_index[row], t.bid[row] = i, amount
     t.lowest[row], t.highest[row], t.cursor[row] = lowest, k, k
@@ -231,7 +236,7 @@ def _enter(
             k += 1 if sign < 0 else -1
             pivots = t.lowest[owner] <= k <= t.highest[owner]
             if pivots:
-                gain = sign * (max(q.price[k], min_price) - lam - t.dual[owner])
+                gain = sign * (max(q.price[k] * t.base[owner], min_price) - lam - t.dual[owner])
                 pivots = gain > least_gain
             if not pivots:
                 break

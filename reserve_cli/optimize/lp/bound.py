@@ -14,6 +14,7 @@ no other reserve, so each θ_b can be maximised alone.
 Every sum of terms, whichever solver asks for it, comes from `_add_duals`. That first makes the
 duals feasible, so the bound holds even if a solver is inaccurate.
 
+With base prices, r in θ_b is the multiplier times each bid's base price, and the proof is the same.
 With a bonus per sale, λ_a may fall to c_a - bonus, and the sum bounds
 revenue - bonus x weight unsold.
 """
@@ -24,7 +25,14 @@ import numpy as np
 
 from reserve_cli.arrays import Codes, FloatMatrix, Floats, Ints
 from reserve_cli.auction.indexing import bytes_in, expand, starts_of
-from reserve_cli.auction.rule import Pricing, eligible_end, fallback_of, min_price_of, pair_price
+from reserve_cli.auction.rule import (
+    Pricing,
+    base_of,
+    eligible_end,
+    fallback_of,
+    min_price_of,
+    pair_price,
+)
 from reserve_cli.auction.shard import Shard
 from reserve_cli.compute.jit import inline, kernel
 from reserve_cli.compute.runner import Handle
@@ -34,7 +42,7 @@ from reserve_cli.optimize.prices.ladder import Ladder, ladder_of_sorted
 from reserve_cli.optimize.problem import Problem
 
 _FINE_RUNGS = 2**18  # prices at which θ is evaluated for the bound: tightness against time
-_ROUNDING_MARGIN = 1 + 1e-12  # keeps floating-point error from putting the bound too low
+_ROUNDING_MARGIN = 1 + 1e-12  # covers floating-point error, and the rule's CLEARING_MARGIN
 
 
 @dataclass(frozen=True)
@@ -100,6 +108,7 @@ def add_dual_term(
     ladder: Ladder,
     b: int,
     bid: float,
+    base: float,
     min_price: float,
     u: float,
     lam: float,
@@ -107,7 +116,7 @@ def add_dual_term(
 ) -> None:
     """Add `w` times one eligible bid's term to θ_b."""
     if u > 0 or bid > lam:
-        add_term(differences, ladder, b, bid, max(u, min_price - lam), lam, w)
+        add_term(differences, ladder, b, bid, base, max(u, min_price - lam), lam, w)
 
 
 @kernel
@@ -142,6 +151,6 @@ def _add_duals(
             cheapest = i if bid_dual[i] < bid_dual[cheapest] else cheapest
         total += weight[a] * lam
         for i in range(first, end):
-            u = max(bid_dual[i], 0.0)
-            add_dual_term(differences, ladder, buyer[i], bid[i], min_price, u, lam, weight[a])
+            u, s = max(bid_dual[i], 0.0), base_of(pricing.bases, i)
+            add_dual_term(differences, ladder, buyer[i], bid[i], s, min_price, u, lam, weight[a])
     return total

@@ -61,7 +61,7 @@ def choose_candidates(problem: Problem, auto_counts: Ints | int) -> Candidates:
     count = options.candidates or _DEFAULT_COUNTS[options.grid]
     if options.grid == "linear":
         _check_size(market.buyers * count, "Lower --candidates, or use --grid auto.")
-        steps = np.linspace(0, market.max_bids.max(), count)
+        steps = np.linspace(0, market.max_multipliers.max(), count)
         owners = np.repeat(np.arange(market.buyers), count)
         prices = np.clip(np.tile(steps, market.buyers), ranges.low[owners], ranges.high[owners])
         return _among(problem.ladder, owners, prices)

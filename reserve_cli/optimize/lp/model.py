@@ -11,7 +11,8 @@ x: the buyer pays their reserve. y: a pair clears and the lower bid sets the pri
 optimum of the paper's LP (section 4), which has a variable for each pair and pair of reserves.
 
 Under house rules (see auction/rule.py), bids under the minimum price p_a have no variables, x earns
-max(r, p_a), y earns the pair's price, and the rest of the auction's row earns the fallback.
+max(r, p_a), y earns the pair's price, and the rest of the auction's row earns the fallback. With
+base prices, q is over multipliers, and each r is one of those times the bid's base price.
 """
 
 from dataclasses import dataclass, replace
@@ -43,9 +44,9 @@ class LpModel:
 def merge_identical(shard: Shard) -> Shard:
     """One auction, with their summed weight, for each set of identical ones."""
     prices = np.column_stack((shard.min_prices, shard.fallbacks)).tobytes()
-    buyers, bids = shard.buyer.tobytes(), shard.bid.tobytes()  # slicing bytes is quicker
+    bids = np.column_stack((shard.buyer, shard.bid, _bases(shard))).tobytes()  # quicker to slice
     contents = (
-        buyers[4 * first : 4 * end] + bids[8 * first : 8 * end] + prices[16 * a : 16 * a + 16]
+        bids[24 * first : 24 * end] + prices[16 * a : 16 * a + 16]
         for a, (first, end) in enumerate(pairwise(shard.starts.tolist()))
     )
     first_with: dict[bytes, int] = {}
@@ -97,7 +98,8 @@ def build_model(shard: Shard, grid: Ladder, sale_bonus: float = 0.0) -> LpModel:
     ]
     values = np.concatenate([np.full(len(rows), float(value)) for rows, _, value in entries])
     rows, columns = (np.concatenate([entry[side] for entry in entries]) for side in (0, 1))
-    x_price = np.maximum(grid.price[x_rung], shard.min_prices[auction_of[x_bid]])
+    x_reserve = grid.price[x_rung] * _bases(shard)[x_bid]
+    x_price = np.maximum(x_reserve, shard.min_prices[auction_of[x_bid]])
     y_price = np.minimum(shard.bid[y_upper], shard.bid[y_lower] + shard.rule.increment)
     sale_of = auction_of[np.concatenate((x_bid, y_lower))]
     gains = np.concatenate((x_price, y_price)) + (sale_bonus - shard.fallbacks)[sale_of]
@@ -113,8 +115,12 @@ def build_model(shard: Shard, grid: Ladder, sale_bonus: float = 0.0) -> LpModel:
 
 def _payable(shard: Shard, grid: Ladder) -> tuple[Ints, Ints]:
     """For each bid, the highest candidate that it clears (or -1), and how many it can pay."""
-    tops = grid.find(shard.buyer.astype(np.int64), shard.bid)
+    tops = grid.find(shard.buyer.astype(np.int64), shard.bid, shard.pricing.bases)
     return tops, np.where((tops >= 0) & shard.eligible, tops + 1 - grid.starts[shard.buyer], 0)
+
+
+def _bases(shard: Shard) -> Floats:
+    return shard.in_money(np.ones(len(shard.bid)))
 
 
 def _higher_bids(shard: Shard) -> Ints:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reserve_cli.arrays import Codes, FloatMatrix, Floats, Ints
-from reserve_cli.auction.rule import Pricing, eligible_end, fallback_of, min_price_of
+from reserve_cli.auction.rule import Pricing, base_of, eligible_end, fallback_of, min_price_of
 from reserve_cli.auction.shard import Shard
 from reserve_cli.compute.jit import inline, kernel
 from reserve_cli.optimize.lp.auction_simplex import (
@@ -121,7 +121,7 @@ def _stream(
                 state.batch[buyer[i]] = batch
                 seen = given.seen + (given.seen_after - given.seen) * (a + 1) / len(weight)
                 _set_probabilities(buyer[i], seen, grid, given, q, state)
-        _, lam = solve_auction(buyer, bid, first, end, q, terms, tableau, u)
+        _, lam = solve_auction(buyer, bid, pricing.bases, first, end, q, terms, tableau, u)
 
         # Each shard assumes that its peers see what it sees; otherwise all of them would correct
         # the same error, and overshoot.
@@ -129,11 +129,11 @@ def _stream(
         old_lam = auction_dual[a]
         auction_dual[a] = lam = old_lam + given.step * (lam - old_lam)
         for i in range(first, end):
-            old_u = bid_dual[i]
+            old_u, s = bid_dual[i], base_of(pricing.bases, i)
             bid_dual[i] = new_u = old_u + given.step * (u[i - first] - old_u)
             if revising:
-                add_dual_term(state.change, grid, buyer[i], bid[i], p, old_u, old_lam, -w)
-            add_dual_term(state.change, grid, buyer[i], bid[i], p, new_u, lam, w)
+                add_dual_term(state.change, grid, buyer[i], bid[i], s, p, old_u, old_lam, -w)
+            add_dual_term(state.change, grid, buyer[i], bid[i], s, p, new_u, lam, w)
 
 
 @inline
@@ -197,6 +197,6 @@ def _sum_values(
     for a in range(len(weight)):
         terms = _terms_of(pricing, a, sale_bonus)
         end = eligible_end(bid, starts[a], starts[a + 1], terms.min_price)
-        value, _ = solve_auction(buyer, bid, starts[a], end, q, terms, tableau, u)
+        value, _ = solve_auction(buyer, bid, pricing.bases, starts[a], end, q, terms, tableau, u)
         total += weight[a] * value
     return total

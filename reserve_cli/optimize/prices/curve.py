@@ -1,8 +1,9 @@
 """Curves: what each buyer contributes, as a function of their reserve r, summed over bids.
 
-The bound, polish and baselines all maximise a sum of terms of one shape. A bid `β` adds
+The bound, polish and baselines all maximise a sum of terms of one shape. A bid β with base
+price s adds
 
-    max(flat, r - offset)   for r <= β,   and nothing for r > β.
+    max(flat, r·s - offset)   for r·s <= β,   and nothing for a higher r.
 
 A curve is evaluated at the prices of a ladder. Each term costs two writes into an array of
 differences, those arrays add up across shards, and one running sum turns them into values.
@@ -13,8 +14,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from reserve_cli.arrays import FloatMatrix, Floats, Ints
+from reserve_cli.auction.rule import CLEARING_MARGIN
 from reserve_cli.compute.jit import inline, kernel
-from reserve_cli.optimize.prices.ladder import Ladder, rung_at
+from reserve_cli.optimize.prices.ladder import Ladder, rung_cleared
 
 # Columns of the differences: the constant and the slope in r that row k adds at its buyer's rungs
 # up to k; and the most that bids strictly between rungs k and k + 1 can add there.
@@ -78,26 +80,29 @@ def add_term(
     ladder: Ladder,
     b: int,
     bid: float,
+    base: float,
     flat: float,
     offset: float,
     w: float,
 ) -> None:
     """Add `w` times one bid's term to buyer `b`'s curve."""
     # No branch waits for a look-up, so the processor overlaps one term with the next.
-    if bid < ladder.price[ladder.starts[b]]:
+    if bid < ladder.price[ladder.starts[b]] * base:
         return
-    top = rung_at(ladder, b, bid)
-    differences[top, BETWEEN] += (bid > ladder.price[top]) * w * max(flat, bid - offset)
+    top = rung_cleared(ladder, b, bid, base)
+    # A bid within the clearing margin of a rung is at that rung. The bound allows for the rest.
+    reach = 1.0 if base == 1 else base * (1 + 2 * CLEARING_MARGIN)
+    differences[top, BETWEEN] += (bid > ladder.price[top] * reach) * w * max(flat, bid - offset)
     knee = flat + offset  # the price at which the term starts to rise
     if knee >= bid:
         differences[top, LEVEL] += w * flat
         return
     differences[top, LEVEL] -= w * offset
-    differences[top, SLOPE] += w
-    if knee >= ladder.price[ladder.starts[b]]:
-        under = rung_at(ladder, b, knee)
+    differences[top, SLOPE] += w * base
+    if knee >= ladder.price[ladder.starts[b]] * base:
+        under = rung_cleared(ladder, b, knee, base)
         differences[under, LEVEL] += w * knee
-        differences[under, SLOPE] -= w
+        differences[under, SLOPE] -= w * base
 
 
 @kernel

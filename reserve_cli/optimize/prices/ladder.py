@@ -6,6 +6,7 @@ import numpy as np
 
 from reserve_cli.arrays import Codes, Floats, Ints
 from reserve_cli.auction.indexing import starts_of
+from reserve_cli.auction.rule import CLEARING_MARGIN, NO_COLUMN, base_of
 from reserve_cli.compute.jit import inline, kernel
 
 _CELLS_PER_RUNG = 4  # size of the look-up table: more cells mean fewer searches and more memory
@@ -38,10 +39,10 @@ class Ladder(NamedTuple):
         owners = np.concatenate((self.owners, owners))
         return ladder_of(owners, np.concatenate((self.price, prices)))
 
-    def find(self, owners: Ints, prices: Floats) -> Ints:
-        """The last rung at or under each price; -1 if the buyer has none."""
+    def find(self, owners: Ints, prices: Floats, bases: Floats = NO_COLUMN) -> Ints:
+        """The last rung that each price clears, on its base price; -1 if the buyer has none."""
         found = np.empty(len(prices), np.int64)
-        _find_all(self, owners, prices, found)
+        _find_all(self, owners, prices, bases, found)
         return found
 
 
@@ -105,6 +106,15 @@ def rung_at(ladder: Ladder, b: int, price: float) -> int:
     return low  # type: ignore[no-any-return]
 
 
+@inline
+def rung_cleared(ladder: Ladder, b: int, price: float, base: float) -> int:
+    """Buyer `b`'s last rung that, times `base`, is at most `price`; -1 if there is none."""
+    rung = rung_at(ladder, b, price if base == 1 else price / base * (1 + CLEARING_MARGIN))
+    while base != 1 and rung >= 0 and ladder.price[rung] * base > price:
+        rung = rung - 1 if rung > ladder.starts[b] else -1
+    return rung
+
+
 @kernel
 def _fill_guide(ladder: Ladder) -> None:
     """Fill the ladder's `origin`, `shift` and zeroed `guide` from its prices."""
@@ -127,7 +137,7 @@ def _fill_guide(ladder: Ladder) -> None:
 
 
 @kernel
-def _find_all(ladder: Ladder, owners: Ints, prices: Floats, found: Ints) -> None:
-    """Fill `found` with `rung_at` for each pair of `owners` and `prices`; all have one length."""
+def _find_all(ladder: Ladder, owners: Ints, prices: Floats, bases: Floats, found: Ints) -> None:
+    """Fill `found` with `rung_cleared` for each pair of `owners` and `prices`."""
     for i in range(len(prices)):
-        found[i] = rung_at(ladder, owners[i], prices[i])
+        found[i] = rung_cleared(ladder, owners[i], prices[i], base_of(bases, i))

@@ -1,4 +1,7 @@
-"""Ladders made of the buyers' own bids, since some best reserve is always one of them."""
+"""Ladders made of the buyers' own bids, since some best reserve is always one of them.
+
+With base prices, a bid stands on a ladder as the highest multiplier that it clears.
+"""
 
 import numpy as np
 
@@ -49,7 +52,7 @@ def bid_ladder(market: Market, ranges: ReserveRanges, budget: Ints, tilt: float 
     inside = (bids > ranges.low[owners]) & (bids < ranges.high[owners])
     buyers = np.arange(market.buyers)
     owners = np.concatenate((buyers, buyers, owners[inside]))
-    prices = np.concatenate((ranges.low, ranges.tops(market.max_bids), bids[inside]))
+    prices = np.concatenate((ranges.low, ranges.tops(market.max_multipliers), bids[inside]))
     starts, prices = sort_by_owner(owners, prices)
     if complete.all():
         return ladder_of_sorted(starts, prices)
@@ -102,13 +105,13 @@ def _bids_above(
     shard: Shard, ladder: Ladder, rungs: Mask, low: Floats, high: Floats
 ) -> tuple[Ints, Floats]:
     chosen = np.empty(len(shard.bid), np.bool_)
-    _mark_above(shard.buyer, shard.bid, ladder, rungs, low, high, chosen)
+    _mark_above(shard.buyer, shard.in_base_units(shard.bid), ladder, rungs, low, high, chosen)
     return _marked_bids(shard, chosen)
 
 
 def _marked_bids(shard: Shard, marks: Mask) -> tuple[Ints, Floats]:
     places = np.flatnonzero(marks)
-    return shard.buyer[places].astype(np.int64), shard.bid[places]
+    return shard.buyer[places].astype(np.int64), shard.in_base_units(shard.bid)[places]
 
 
 @kernel

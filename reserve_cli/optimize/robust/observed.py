@@ -7,7 +7,7 @@ import numpy as np
 from reserve_cli.arrays import Codes, FloatMatrix, Floats, IntMatrix, Ints
 from reserve_cli.auction.market import Market
 from reserve_cli.auction.replay import Sales, run_auctions
-from reserve_cli.auction.rule import NO_BID, Pricing, min_price_of, pair_price
+from reserve_cli.auction.rule import NO_BID, Pricing, base_of, min_price_of, pair_price
 from reserve_cli.auction.shard import Shard
 from reserve_cli.compute.jit import kernel
 from reserve_cli.optimize.days import Days
@@ -39,6 +39,7 @@ class ObservedCurves:
 
     No reserve is replayed under a bid's cutoff, since the bids that it would let in are missing.
     Without that, the curve would slope down toward every lower price, and reserves could only rise.
+    In `slope` and `at_cutoff`, each bid's weight is multiplied by its base price.
     """
 
     value: Floats  # (rungs,)
@@ -62,7 +63,7 @@ def _terms(
     shard: Shard, weighting: BidWeighting, ladder: Ladder, reserves: Floats, sale_bonus: float
 ) -> tuple[Floats, Floats]:
     cutoffs = shard.cutoffs
-    bid_reserves = np.maximum(reserves[shard.buyer], cutoffs)
+    bid_reserves = np.maximum(shard.in_money(reserves[shard.buyer]), cutoffs)
 
     def without(sales: Sales) -> Sales:
         raised = bid_reserves.copy()
@@ -110,6 +111,7 @@ def _add_terms(
             rival_bid = bid[rival] if rival >= 0 else NO_BID
             price = pair_price(pricing.increment, max(bid[i], rival_bid), min(bid[i], rival_bid))
             price = max(price, min_price, without)
-            at_cutoff[buyer[i]] += weight[i] * (cutoff[i] > price)
+            base = base_of(pricing.bases, i)
+            at_cutoff[buyer[i]] += weight[i] * base * (cutoff[i] > price)
             flat = max(price, cutoff[i]) - without
-            add_term(differences, ladder, buyer[i], bid[i], flat, without, weight[i])
+            add_term(differences, ladder, buyer[i], bid[i], base, flat, without, weight[i])

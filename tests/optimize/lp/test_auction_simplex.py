@@ -60,7 +60,7 @@ def house_rules(bids, seed):
 
 @numba.njit(_nrt=False)
 def _solve(buyer, bid, q, terms, tableau, u):
-    return auction_simplex.solve_auction(buyer, bid, 0, len(bid), q, terms, tableau, u)
+    return auction_simplex.solve_auction(buyer, bid, bid[:0], 0, len(bid), q, terms, tableau, u)
 
 
 def simplex(bids, q, terms):
