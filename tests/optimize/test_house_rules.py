@@ -7,7 +7,8 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from reserve_cli.auction.compare import compare
+from reserve_cli.auction.compare import TESTED, compare
+from reserve_cli.auction.lift import NO_RESERVES
 from reserve_cli.auction.outcome import outcome_of
 from reserve_cli.auction.replay import revenue_and_fill, revenues
 from reserve_cli.auction.reserve_lookup import ReserveLookup
@@ -40,8 +41,12 @@ def some_reserves(log, rng):
     }
 
 
+def table(reserves):
+    return ReserveTable({((), buyer): price for buyer, price in reserves.items()})
+
+
 def lookup(reserves, content):
-    return ReserveLookup.of(ReserveTable({((), b): r for b, r in reserves.items()}), content)
+    return ReserveLookup.of(table(reserves), content)
 
 
 @every_house_rule
@@ -61,7 +66,7 @@ def test_replay_equals_a_naive_auction(seed, rule, rules):
     assert outcome.fallback_revenue == close(sum(w * paid for w, b, paid in sales if b is None))
     spend = [sum(w * paid for w, b, paid in sales if b == buyer) for buyer in content.buyers]
     assert outcome.spend.tolist() == close(spend)
-    gained = compare(content, lookup(reserves, content), lookup({}, content))[2].d
+    gained = compare(content, {TESTED: table(reserves)}).difference(TESTED, NO_RESERVES)[0]
     assert gained == pytest.approx(outcome.revenue - outcome.zero_revenue, abs=1e-9)
 
 
