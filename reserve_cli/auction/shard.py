@@ -58,7 +58,7 @@ class Shard(OptionalColumns):
         """For one price per bid, the highest multiplier whose reserve is safely within it."""
         if self.base is None:
             return prices
-        return prices / self.base * (1 - CLEARING_MARGIN * (self.base != 1))
+        return np.asarray(prices / self.base * (1 - CLEARING_MARGIN * (self.base != 1)))
 
     def in_money(self, multipliers: Floats) -> Floats:
         """One multiplier per bid, as a price."""
