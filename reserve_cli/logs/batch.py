@@ -32,6 +32,7 @@ class FileRange:
     stop: int | None = None
     groups: tuple[RowGroup, ...] | None = None
     read_spare: bool = False  # also read the columns that a better auction key might use
+    whole_rows: bool = False  # read every column, and give none a role
 
 
 class RowError(Exception):
@@ -53,8 +54,8 @@ class Batch:
     lines: int | None = None  # where places are lines: those of the range, up to this batch's end
     skips: Skips = field(default_factory=Skips)  # lines that could not be split into columns
     notes: Sequence[Notice] = ()
-    uneven: Ints | None = None  # places of rows that were read despite their number of fields
-    doubtful_quotes: Ints | None = None  # places of quotes that could be read in two ways
+    # Where a warning applies. Its text has {rows}, {records} or {bids} in place of their number.
+    doubts: dict[Notice, Ints] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.places)

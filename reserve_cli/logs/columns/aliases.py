@@ -30,8 +30,9 @@ BUYER: Tiers = (
 BID: Tiers = (
     ("bid",),
     ("bidprice", "bidamount", "bidvalue", "bidcpm", "actualbidprice"),
-    ("cpm", "price"),
+    ("cpm", "ecpm price"),  # beside an eCPM, a price may be per click
 )
+DEAL: Tiers = (("dealid deal",),)
 CURRENCY: Tiers = (
     ("bidcurrency bidcur currency currencycode cur ccy",),
     ("pricecurrency cpmcurrency responsecur responsecurrency bidresponsecur",),
@@ -44,6 +45,11 @@ SELLER_FLOOR: Tiers = (("bidfloor",),)
 TIME: Tiers = (("timestamp time datetime date ts eventtime createdat day hour",),)
 RESERVE: Tiers = (("reserve",), ("reserveprice", "floor floorprice bidfloor"), ("price", "cpm"))
 
+# Names of lists of bids, and the narrower ones of a map or a text column that holds them.
+OF_BIDS = re.compile(r"bid|offer|response|quote|participant|candidate")
+_OF_PRICES = re.compile(
+    r"(?!.*floor).*((bid|offer|response|price|cpm)(s|s?(map|json|by.+))|seatbid|bidsreceived)"
+)
 # Columns that tell one request's ad slots apart, but not surely enough to join the key unasked.
 _SLOT_LIKE = re.compile(
     r"(ad)?(unit|slot|placement|imp|impression|tag|zone)(id|code|name|path|key)?"
@@ -61,6 +67,7 @@ _OTHER_SUBJECT = re.compile(
 _VAGUE = ("id", "name", "code", "amount", "value")  # names that mean nothing without their object
 # Exports that allow no dots in names flatten OpenRTB's `seatbid.bid.price` to `seatbid_bid_price`.
 _FLATTENED = re.compile(r"(?i)(?<![a-z])seatbids?_(bids?_)?(?=.)")
+_UNION_BRANCH = re.compile(r"\.(boolean|int|long|float|double|bytes|string|array)(?=\.|$)")
 _ID_SUFFIX = re.compile(r"([\W_](?i:id)|[a-z]I[dD])$")
 
 
@@ -83,6 +90,10 @@ def parent(name: str) -> str:
 def is_micros(name: str) -> bool:
     """Whether a price column's name says that it counts millionths."""
     return re.search(r"micros?(usd|eur|gbp)?$|micros(?!oft)", fold(name)) is not None
+
+
+def names_prices(name: str) -> bool:
+    return _OF_PRICES.fullmatch(_bare(name)) is not None
 
 
 def is_slot_like(name: str) -> bool:
@@ -109,7 +120,9 @@ def named(wanted: str, names: Sequence[str]) -> list[str]:
             return found
     parts = wanted.count(".") + 1
     ends = {name: fold("".join(name.split(".")[-parts:])) for name in names if "." in name}
-    return outermost([name for name, end in ends.items() if end and end == fold(wanted)])
+    found = outermost([name for name, end in ends.items() if end and end == fold(wanted)])
+    bare = _UNION_BRANCH.sub("", wanted)  # `price.double` is the column `price`
+    return found if found or bare == wanted else named(bare, names)
 
 
 def usual(tiers: Tiers, names: Sequence[str], lists: Sequence[str] = ()) -> list[str]:

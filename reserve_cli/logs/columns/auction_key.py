@@ -26,6 +26,7 @@ def _candidates(names: Sequence[str], lists: Sequence[str], wide: bool) -> list[
     request = usual(known.REQUEST, outer) or _response_id(outer) or usual(known.REQUEST, names)
     slot, impression = usual(known.SLOT, names, lists), usual(known.IMPRESSION, names, lists)
     transaction = usual(known.TRANSACTION, names, lists)
+    slot = slot or [name for name in names if leaf(name) == "item" and "seatbid" in name]  # in 3.0
     slot = slot or _enclosing_slot(outer, lists)
     record_id = _record_id([name for name in outer if name not in slot], lists)
     # Prebid's transactionId is one slot's auction. Elsewhere it may be a payment or a single bid.

@@ -46,7 +46,7 @@ def floor_denomination(
     if stated and stated not in SHARED_SIGNS:
         return Denomination(stated)
     column = _own_column(floor, names)
-    if leaf(floor) == "bidfloor" and is_openrtb(bid, names) and (column or by_convention):
+    if leaf(floor) in ("bidfloor", "flr") and is_openrtb(bid, names) and (column or by_convention):
         return Denomination("", column, "USD")
     if not column and parent(floor) != parent(bid):
         siblings = [name for name in names if parent(name) == parent(floor)]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from reserve_cli.auction.columns import Column
 from reserve_cli.logs import input_limits
 from reserve_cli.logs.columns.aliases import is_micros
+from reserve_cli.logs.columns.caveats import Caveat
 from reserve_cli.logs.columns.statuses import is_known
 from reserve_cli.logs.messages import quoted
 from reserve_cli.logs.read_options import Condition
@@ -54,6 +55,8 @@ class Layout:
     seat_owner: str = ""  # where the buyer is an OpenRTB seat, the bidder that sent the response
     auction_type: str = ""
     statuses: tuple[str, ...] = ()  # columns that may say that a bid could not have won
+    deal: str = ""  # only if a status marks private auctions
+    caveats: tuple[tuple[str, Caveat], ...] = ()
     by: tuple[str, ...] = ()
     base_by: tuple[str, ...] = ()
     base: tuple[str, ...] = ()
@@ -70,6 +73,7 @@ class Layout:
         names = (
             *(*self.auction, self.buyer, self.bid, *(n for _, n in self.flagged), *self.wide),
             *(self.auction_type, *self.statuses, *self.by, *self.base_by, *self.base),
+            *(self.deal, *(name for name, _ in self.caveats)),
             *(self.overruled_currency, *self.possible_currencies, self.seat_owner),
             *(condition.column for condition in (*self.where, self.control) if condition),
             *(denomination.column for _, denomination in self.denominations),

@@ -9,9 +9,11 @@ from functools import cached_property
 from reserve_cli.auction.columns import FLAGGED_COLUMNS
 from reserve_cli.errors import InputError
 from reserve_cli.logs import input_limits
+from reserve_cli.logs.batch import FileRange
 from reserve_cli.logs.columns import aliases as known
 from reserve_cli.logs.columns.aliases import Tiers, fold, leaf, named, parent, usual
 from reserve_cli.logs.columns.auction_key import key_candidates
+from reserve_cli.logs.columns.caveats import OTHER_PRICE, Caveat, caveat_of
 from reserve_cli.logs.columns.currency_columns import (
     bid_denomination,
     floor_denomination,
@@ -28,6 +30,10 @@ from reserve_cli.notices import Notice
 
 _AD_MANAGER_NAMES = {"keypart", "timeusec2", "bidbuyer", "bidbidder", "bidrejectionreason"}
 _MOST_SPARE_COLUMNS = 60  # more could find a better key in a very wide table, and take longer
+
+
+class MissingColumnError(InputError):
+    """A column or a list is not there, unless it lies in JSON within another column."""
 
 
 def header_fit(names: Sequence[str], options: ReadOptions) -> float:
@@ -67,9 +73,11 @@ class Header:
         keys = [key for key in self.partition if key.casefold() not in taken]
         return [name for name in (*self.own, *keys) if name.strip()]
 
-    def layout(self, options: ReadOptions, read_spare: bool = False) -> Layout:
+    def layout(self, options: ReadOptions, file_range: FileRange) -> Layout:
         """Assign every role, or say which flag would."""
         check_width(len(self.own), self.file)
+        if file_range.whole_rows:
+            return Layout((), spare=tuple(filter(str.strip, self.own)), read_spare=True)
         layout = self._with_essentials(self._from_flags(options), options)
         layout = self._with_meaning(layout, options)
         if options.wide:
@@ -78,7 +86,7 @@ class Header:
         return replace(
             layout,
             spare=self._spare(layout),
-            read_spare=read_spare,
+            read_spare=file_range.read_spare,
             warnings=(*layout.warnings, *self._warnings(layout)),
             hints=self._hints(layout),
         )
@@ -149,6 +157,7 @@ class Header:
             and name not in decided
             and self.names.count(name) == 1
         ]
+        is_private = any("private" in leaf(name) for name in statuses)
         bare_floor = any(found == Denomination() for _, found in denominations[1:])
         of_bid = denominations[0][1]
         possible = [] if options.wide or of_bid.stated or of_bid.column else free
@@ -166,6 +175,8 @@ class Header:
             converted_bid=next(iter(usual(known.BID, with_units, self.lists)), ""),
             auction_type=auction_type,
             statuses=() if options.wide else tuple(statuses),
+            deal=next(iter(usual(known.DEAL, free, self.lists)), "") if is_private else "",
+            caveats=() if options.wide else tuple(_caveats(free, bid, options)),
         )
 
     def _seat_owner(self, buyer: str, names: Sequence[str]) -> str:
@@ -196,7 +207,7 @@ class Header:
             )
         if not found:
             self._refuse_arrays([name for name in self.arrays if wanted.startswith(f"{name}.")])
-            raise InputError(
+            raise MissingColumnError(
                 f"{self.file} has no column {quoted(wanted)}, which {flag} names. "
                 f"Its columns are {listed(self.names)}.{self._no_header_hint()}"
             )
@@ -208,19 +219,20 @@ class Header:
             hint = " If these are several columns, give --separator."
         elif not self.lists and (self.arrays or "bids" in map(fold, self.own)):
             hint = (
-                " A list is read if each of its items is a record with a price: name its fields "
-                "with --buyer-col and --bid-col. Lists of plain values and JSON in a text column "
-                "are not read."
+                " Lists, maps and parallel arrays are read if they have a buyer and a price: name "
+                "those with --buyer-col and --bid-col."
             )
         elif role == "buyer" and not usual(known.BID, self.names):
             hint = " If each buyer has a column of their own, give --wide."
-        return InputError(
+        return MissingColumnError(
             f"{self.file} has no {role} column under a usual name. Its columns are "
             f"{listed(self.names) or 'unnamed'}. Name it with --{role}-col.{hint}"
         )
 
     def _no_header_hint(self) -> str:
-        if not any(re.fullmatch(r"\d+([.,]\d+)?|_c(ol)?\d+", name) for name in self.own):
+        if not any(
+            re.fullmatch(r"(?i)\d+([.,]\d+)?|_?c(ol(umn)?)?_?\d+", name) for name in self.own
+        ):
             return ""
         return (
             " If the file has no header, name its columns in order, as with "
@@ -308,6 +320,16 @@ class Header:
             for name in floors[:1]
             if "seller_floor" not in layout.roles()
         )
+
+
+def _caveats(names: Sequence[str], bid: str, options: ReadOptions) -> Iterator[tuple[str, Caveat]]:
+    """Another price beside the bid is a question only until --bid-col answers it."""
+    for name in (name for name, count in Counter(names).items() if count == 1):
+        is_rival = leaf(bid) == "ecpm" and leaf(name) == "price"
+        caveat = OTHER_PRICE if is_rival else caveat_of(name)
+        is_settled = options.bid_col or not name.startswith(parent(bid))
+        if caveat and not (caveat is OTHER_PRICE and is_settled):
+            yield name, caveat
 
 
 def not_buyers(names: Sequence[str]) -> Notice:

@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable
 from enum import Enum
 
-from reserve_cli.logs.columns.aliases import describes, fold, leaf
+from reserve_cli.logs.columns.aliases import describes, fold, leaf, parent
 from reserve_cli.logs.columns.units import spaced
 from reserve_cli.logs.text.cell_escape import MISSING
 
@@ -19,6 +19,7 @@ class Status(Enum):
     UNDER_FLOOR = "took part, and missed a floor"
     EXCLUDED = "could not have won"
     FILTERED = "could not have won, unless another column says that it only missed a floor"
+    PRIVATE = "could not have won, unless it is in a deal"
     UNKNOWN = "is not known"
 
 
@@ -47,6 +48,7 @@ _STATUS_LIKE = re.compile(
 )
 _ABOUT_BIDS = re.compile(r"^(bid|filter|reject|drop|loss|block|exclu|invalid|inelig|disposition)")
 _ABOUT_OTHERS = re.compile(r"^(consent|gdpr|adblock|user|cookie|sync|login|http|cache|view)")
+_OF_REQUEST = re.compile(r"(deals?(at|guar)|privateauction|itemprivate|req(uest)?test)$")
 _FIXED_PRICE = re.compile(r"(?<!non )(?<!non)(?<!not )(preferred|guaranteed|fixed)|^p[dg]$")
 _FIXED_AT = re.compile(r"^3$|fixed")
 _TRUE, _FALSE = re.compile("true|t|1|yes|y").fullmatch, re.compile("false|f|0|no|n").fullmatch
@@ -97,12 +99,18 @@ _COLUMNS: dict[str, Callable[[str], Status]] = {
     "bid_reject_reason": _xandr_reject,
     "deal_type bid_deal_type": _status_if(Status.EXCLUDED, _FIXED_PRICE.search),
     "at auction_type deal_at deal_auction_type": _status_if(Status.EXCLUDED, _FIXED_AT.search),
-    "is_timeout": _status_if(Status.EXCLUDED, _TRUE),
+    "private_auction": _status_if(Status.PRIVATE, _TRUE),
+    "is_timeout guar test": _status_if(Status.EXCLUDED, _TRUE),
     _flag_names("late timed_out after_timeout fixed_price"): _status_if(Status.EXCLUDED, _TRUE),
     _flag_names("blocked ineligible invalid"): _status_if(Status.FILTERED, _TRUE),
     _flag_names("eligible valid"): _status_if(Status.FILTERED, _FALSE),
     # These flags often mark a bid under the floor, with no reason beside them.
     _flag_names("rejected filtered dropped excluded"): _status_if(Status.UNKNOWN, _TRUE),
+}
+# Names that have this meaning only within one object.
+_QUALIFIED = {
+    ("nonbid", "statuscode"): _by_codes(set(), {301, 304}, range(500)),
+    ("item", "private"): _COLUMNS["private_auction"],
 }
 STATUS_NAMES = [name for names in _COLUMNS for name in names.split()]
 _JUDGES = {fold(name): judge for names, judge in _COLUMNS.items() for name in names.split()}
@@ -112,8 +120,21 @@ def is_status_column(name: str, bid: str) -> bool:
     """The auction type is not counted: its name has other meanings, which the caller knows."""
     if leaf(name) == "auctiontype" or _ABOUT_OTHERS.match(leaf(name)):
         return False
-    about_bid = describes(name, bid) or fold(name).endswith("dealsat")  # a deal is in the request
-    return about_bid and bool(is_known(name) or _STATUS_LIKE.search(leaf(name)))
+    if leaf(name) == "test":  # outside OpenRTB, it may be the arm of an experiment
+        return "seatbid" in bid.lower() and (is_of_request(name) or not parent(name))
+    is_status = is_known(name) or _STATUS_LIKE.search(leaf(name))
+    return is_of_request(name) or bool(is_status and describes(name, bid))
+
+
+def is_of_request(name: str) -> bool:
+    """Whether a field of an OpenRTB request can keep a bid from winning."""
+    return _OF_REQUEST.search(fold(name)) is not None
+
+
+def could_not_win(word: str) -> bool:
+    """Whether a key, such as `blocked`, marks bids that may not have taken part."""
+    status = status_of("status", word)
+    return status in (Status.EXCLUDED, Status.FILTERED) or "reject" in word.lower()
 
 
 def is_bare_rejection(value: str) -> bool:
@@ -122,15 +143,19 @@ def is_bare_rejection(value: str) -> bool:
 
 
 def is_known(name: str) -> bool:
-    return leaf(name) in _JUDGES
+    return _judge(name) is not None
+
+
+def _judge(name: str) -> Callable[[str], Status] | None:
+    return _JUDGES.get(leaf(name)) or _QUALIFIED.get((leaf(parent(name)[:-1]), leaf(name)))
 
 
 def status_of(column: str, value: str) -> Status:
     words = re.sub(r"[\W_]+", " ", spaced(value[:200].removesuffix(".0")).lower()).strip()
     if value in MISSING or not words:
         return Status.SILENT
-    if is_known(column):
-        return _JUDGES[leaf(column)](words)
+    if judge := _judge(column):
+        return judge(words)
     # A column that is not known leaves out no bid, but may be worth a warning.
     guess = _by_words(words)
     if guess is Status.UNKNOWN:

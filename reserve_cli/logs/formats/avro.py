@@ -16,8 +16,7 @@ import polars as pl
 from reserve_cli.errors import InputError
 from reserve_cli.logs import input_limits
 from reserve_cli.logs.batch import Batch, FileRange
-from reserve_cli.logs.columns.lookups import Path
-from reserve_cli.logs.columns.nested import check_depth, path_tree
+from reserve_cli.logs.columns.fields import Path, check_depth, path_tree
 from reserve_cli.logs.columns.roles import check_width
 from reserve_cli.logs.formats.detect import DECOMPRESSORS, check_inflation
 from reserve_cli.logs.formats.frames import Form, FrameReader, coalesce
@@ -37,7 +36,7 @@ _TYPES: dict[str, pl.DataType] = {
     "enum": pl.String(),
     "null": pl.String(),
 }
-_UNUSABLE = pl.List(pl.String)  # stands for maps and mixed unions, which no role can use
+_UNUSABLE = pl.List(pl.String)  # stands for mixed unions, which no role can use
 
 
 def avro_batches(
@@ -166,8 +165,7 @@ class _Types:
                 raise ValueError("it has a list of items that hold nothing")
             return pl.List(items)
         if avro["type"] == "map":
-            self.of(avro["values"], depth + 1)
-            return _UNUSABLE
+            return pl.Map(pl.String, self.of(avro["values"], depth + 1))
         return self.of(avro["type"], depth)
 
     def _takes_no_bytes(self, avro: Any) -> bool:
@@ -183,7 +181,7 @@ def _pruned(dtype: Any, paths: list[Path]) -> Any:
     """The type with only these fields."""
     if isinstance(dtype, pl.List):
         return pl.List(_pruned(dtype.inner, paths))
-    if not isinstance(dtype, pl.Struct):
+    if not isinstance(dtype, pl.Struct) or not paths:
         return dtype
     fields = dtype.to_schema()
     return pl.Struct({name: _pruned(fields[name], below) for name, below in path_tree(paths)})

@@ -20,8 +20,9 @@ from reserve_cli.logs.columns.wide import one_row_per_bid
 from reserve_cli.logs.formats.arrow import ipc_batches, orc_batches
 from reserve_cli.logs.formats.avro import avro_batches
 from reserve_cli.logs.formats.detect import TEXT, Content, decoding, identify
+from reserve_cli.logs.formats.embedded import with_embedded_json
 from reserve_cli.logs.formats.frames import Form, frame_batches, frame_ranges
-from reserve_cli.logs.formats.json_records import looks_like_json
+from reserve_cli.logs.formats.json_records import has_log_prefix, looks_like_json
 from reserve_cli.logs.formats.json_text import JsonReader
 from reserve_cli.logs.formats.parquet import parquet_batches, parquet_ranges
 from reserve_cli.logs.formats.temp_copy import TempCopy
@@ -50,7 +51,7 @@ def split(source: Source, options: ReadOptions) -> list[FileRange]:
 def batches(file_range: FileRange, options: ReadOptions) -> Iterator[Batch]:
     """The rows of a range, one per bid, with the partition keys in use as columns."""
     partition = file_range.source.partition
-    for batch in _stored_batches(file_range, options):
+    for batch in with_embedded_json(_stored_batches, file_range, options):
         for name in batch.layout.used:
             if name not in batch.columns:
                 value = pl.Series([partition[name]], dtype=pl.String)
@@ -136,8 +137,8 @@ def _text_ranges(content: Content, whole: FileRange, options: ReadOptions) -> li
 
 
 def _text_reader(text: Text, file_range: FileRange, options: ReadOptions) -> TextReader:
-    reader = JsonReader if looks_like_json(text.head) else DelimitedReader
-    return reader(text, file_range, options)
+    is_json = looks_like_json(text.head) or (has_log_prefix(text.head) and not options.columns)
+    return (JsonReader if is_json else DelimitedReader)(text, file_range, options)
 
 
 def _record_start(text: Text, reader: TextReader, position: int) -> int:

@@ -1,6 +1,5 @@
 """Batches from typed polars frames, which is what every binary format is decoded into."""
 
-import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,12 +9,14 @@ import polars as pl
 from reserve_cli.errors import InputError
 from reserve_cli.logs import input_limits
 from reserve_cli.logs.batch import Batch, FileRange, count_from
-from reserve_cli.logs.columns.nested import Fields, Selection
+from reserve_cli.logs.columns.fields import Fields, dotted
+from reserve_cli.logs.columns.nested import Selection
+from reserve_cli.logs.columns.roles import header_fit
 from reserve_cli.logs.read_options import ReadOptions
+from reserve_cli.logs.summary.batch_stats import NAMED_BY_FLAG
 
 Form = tuple[str, ...]
 
-_PLACEHOLDER = re.compile(r"_c(ol)?\d+")  # what Hive and Spark call columns with no name
 _BIDS_PER_RECORD = 16  # a guess; a lower one makes batches of nested records larger
 _MOST_JOINED_FRAMES = 4096  # more makes fewer batches of tiny frames, each slower to join
 
@@ -28,31 +29,36 @@ class FrameReader:
     ) -> None:
         source = file_range.source
         self._given_names: dict[str, str] = {}
-        if options.columns and all(map(_PLACEHOLDER.fullmatch, schema)):
+        fields = Fields.of_schema(schema, source.name)
+        if (
+            options.columns
+            and header_fit([*map(dotted, fields.leaves), *source.partition], options) < 1
+        ):
             options.check_column_count(len(schema), source.name)
             pairs = zip(schema, options.column_names, strict=True)
             self._given_names = {stored: given or stored for stored, given in pairs}
+            if len(set(self._given_names.values())) < len(schema):
+                raise InputError(f"--columns gives two columns of {source.name} the same name.")
             schema = {self._given_names[name]: dtype for name, dtype in schema.items()}
-        fields = Fields.of_schema(schema, source.name)
-        self._selection = Selection(fields, source, options, file_range.read_spare)
+            fields = Fields.of_schema(schema, source.name)
+        self._selection = Selection(fields, file_range, options)
         self.layout = self._selection.layout
         stored = {given: name for name, given in self._given_names.items()}
         self.paths = [(stored.get(path[0], path[0]), *path[1:]) for path in self._selection.paths]
         self.top_level = list(dict.fromkeys(path[0] for path in self.paths))
+        self.has_lists = bool(self.layout.bid_lists or file_range.whole_rows)
         self.most_records = max(
-            1, self.layout.batch_rows // (_BIDS_PER_RECORD if self.layout.bid_lists else 1)
+            1, self.layout.batch_rows // (_BIDS_PER_RECORD if self.has_lists else 1)
         )
 
     def batches(self, frames: Iterable[pl.DataFrame], first: int, form: Form) -> Iterator[Batch]:
         """`first` is the number of records in the file before these frames."""
+        form = (*form, NAMED_BY_FLAG) if self._given_names else form
         for whole in frames:
             for frame in whole.iter_slices(self.most_records):
                 if self._given_names:
                     frame = frame.rename(self._given_names, strict=False)
-                columns, origins = self._selection.rows(frame)
-                places = count_from(first + 1, len(frame))
-                places = places if origins is None else places[origins]
-                yield Batch(columns, places, self.layout, form)
+                yield self._selection.batch(frame, count_from(first + 1, len(frame)), form)
                 first += len(frame)
 
 

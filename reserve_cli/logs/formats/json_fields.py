@@ -2,16 +2,15 @@
 
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from reserve_cli.logs import input_limits
-from reserve_cli.logs.columns.aliases import fold
-from reserve_cli.logs.columns.lookups import Path
-from reserve_cli.logs.columns.nested import Fields
+from reserve_cli.logs.columns.aliases import fold, named, names_prices
+from reserve_cli.logs.columns.fields import Fields, Path, within
 from reserve_cli.logs.columns.roles import check_width
 from reserve_cli.logs.columns.statuses import STATUS_NAMES
 from reserve_cli.logs.read_options import ReadOptions
@@ -21,7 +20,7 @@ _SAMPLE_LINES = 200  # per block; more find rare fields sooner, and are parsed s
 _RARE_NAMES = (
     *("cur", "currency", "currency_code", "currency_id", "bid_currency", "bid_cur", "ccy"),
     *("bid_floor_cur", "floor_currency"),
-    *("deals", "deal_id"),
+    *("deals", "deal", "deal_id", "private", "maxseq", "poddur", "maxads", "qty", "adapter_code"),
     *STATUS_NAMES,
 )
 
@@ -49,6 +48,9 @@ class JsonFields(Fields):
         step = max(1 << 14, len(data) // _SAMPLE_LINES)
         self.learn(_line_at(data, position) for position in range(0, len(data), step))
         self.learn(_line_at(data, position) for position in self._rare_fields(data))
+        # Prebid.js gives a reason only if it skipped the floors, which a small file may never show.
+        for path in [path for path in self.leaves if path[-2:] == ("floorData", "skipped")]:
+            self.leaves.setdefault((*path[:-1], "skippedReason"), False)
         # A request's `cur` hides from that search the `cur` that only a few responses may have.
         if any(path[-1] == "cur" for path in self.leaves):
             for path in (path for path in self.lists if path[-1] == "seatbid"):
@@ -58,6 +60,20 @@ class JsonFields(Fields):
         for line in lines:
             self._learn_record(parse_object(line) or {}, ())
             check_width(len(self.leaves), self._file)
+
+    def find_maps(self, flagged: Sequence[str]) -> bool:
+        """Take objects named for prices to be maps, unless a flag names one of their fields."""
+        found = {path for path in self._objects - self.lists if names_prices(path[-1])}
+        for path in found:
+            inside = [field for field in self.leaves if within(field, path)]
+            is_flagged = any(named(flag, list(map(".".join, inside))) for flag in flagged)
+            if not is_flagged and not any(within(other, path) for other in self.lists):
+                self.maps.add(path)
+                self.lists.add(path)
+                self.leaves = {
+                    field: self.leaves[field] for field in self.leaves if field not in inside
+                }
+        return bool(found & self.maps)
 
     @property
     def empty_bid_lists(self) -> list[Path]:
@@ -80,6 +96,8 @@ class JsonFields(Fields):
             if not key.isprintable():  # polars cannot name a field with half a surrogate pair
                 continue
             path = (*above, key)
+            if path in self.maps and isinstance(value, dict):
+                value = [{"key": name, "value": item} for name, item in value.items()]
             is_list = isinstance(value, list)
             objects = [value] if isinstance(value, dict) else []
             if is_list:

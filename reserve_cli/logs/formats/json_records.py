@@ -11,10 +11,23 @@ from reserve_cli.logs.batch import RowError
 
 _OPEN, _CLOSE, _QUOTE = b'{}"'
 _BETWEEN_RECORDS = b" \t,`\xef\xbb\xbf\x1e\x1a"  # also code fences and byte-order or record marks
+_PREFIXED = re.compile(rb'(?>.*?(?=\{ ?"))(?<=.).*\}\s*')
 
 
 def looks_like_json(head: bytes) -> bool:
     return re.match(rb'\x1e?\{\s*["}]|\[\s*[\[{\]]', past_comments(head)) is not None
+
+
+def has_log_prefix(head: bytes) -> bool:
+    """Whether most lines are JSON after a logger's prefix, and the first is not a header."""
+    lines = past_comments(head[: 1 << 18]).split(b"\n", 20)
+    lines = [line for line in lines[:-1] or lines if line.strip()]
+    logged = [_PREFIXED.fullmatch(line) is not None for line in lines]
+    return sum(logged) > len(lines) / 2 and bool(logged[0] or re.match(rb"\W?\d{4}", lines[0]))
+
+
+def without_log_prefix(data: bytes) -> bytes:
+    return re.sub(rb'(?m)^.*?(?=\{ ?")', b"", data)
 
 
 def past_comments(head: bytes) -> bytes:

@@ -9,6 +9,8 @@ import json
 import math
 from collections.abc import Iterator
 from contextlib import closing, suppress
+from copy import deepcopy
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,13 +20,19 @@ from reserve_cli.arrays import Ints
 from reserve_cli.errors import InputError
 from reserve_cli.logs import input_limits
 from reserve_cli.logs.batch import Batch, FileRange, RowError, count_from
+from reserve_cli.logs.columns.fields import Fields, Path, path_tree
 from reserve_cli.logs.columns.layout import Layout
-from reserve_cli.logs.columns.lookups import Path
-from reserve_cli.logs.columns.nested import Selection, path_tree
+from reserve_cli.logs.columns.nested import Selection
 from reserve_cli.logs.columns.roles import bid_columns
 from reserve_cli.logs.formats.detect import damaged
 from reserve_cli.logs.formats.json_fields import JsonFields
-from reserve_cli.logs.formats.json_records import is_json_lines, one_per_line, past_comments
+from reserve_cli.logs.formats.json_records import (
+    is_json_lines,
+    looks_like_json,
+    one_per_line,
+    past_comments,
+    without_log_prefix,
+)
 from reserve_cli.logs.read_ahead import read_ahead
 from reserve_cli.logs.read_options import ReadOptions
 from reserve_cli.logs.summary.batch_stats import Skips
@@ -33,6 +41,7 @@ from reserve_cli.logs.text.blocks import Block, Text, last_line_end
 Schema = dict[str, pl.DataType]
 
 _MISFITS = (pl.exceptions.ComputeError, pl.exceptions.SchemaError, pl.exceptions.ShapeError)
+_UNREAD_LINES = 100  # searched for lists, per block; more are parsed slowly
 _OTHER_THAN_OPENERS = bytes(set(range(256)) - set(b"{[\n"))
 _OTHER_THAN_MARKS = bytes(set(range(256)) - set(b'{}[]"\n'))
 # Numbers that polars would refuse become text.
@@ -47,8 +56,8 @@ class _Surveyed(NamedTuple):
     """A block that is within the limits, with the fields to decode from it."""
 
     block: Block
+    fields: JsonFields  # its own copy, since the next block may be surveyed meanwhile
     selection: Selection | None
-    schema: Schema
     all_objects: bool  # every line seems to be an object
 
 
@@ -59,70 +68,104 @@ class JsonReader:
 
     def __init__(self, text: Text, file_range: FileRange, options: ReadOptions) -> None:
         self._text, self._range, self._options = text, file_range, options
-        self._name = file_range.source.name
-        self._fields = JsonFields(self._name, options)
-        self.by_lines = is_json_lines(text.head)
+        self._decoder = JsonDecoder(file_range, options)
+        self._prefixed = not looks_like_json(text.head)
+        self.by_lines = self._prefixed or is_json_lines(text.head)
 
     def record_start(self, window: bytes) -> int:
         return 0
 
     def batches(self, start: int, stop: int | None) -> Iterator[Batch]:
-        chunks = self._text.chunks(start, stop)
+        chunks, fields = self._text.chunks(start, stop), self._decoder.fields
         if self.by_lines:  # so that every range of the file knows the usual fields
-            self._fields.learn(past_comments(self._text.head).split(b"\n", 200)[:200])
+            lines = past_comments(self._text.head).split(b"\n", 200)[:200]
+            fields.learn(map(without_log_prefix, lines) if self._prefixed else lines)
         else:
             chunks = one_per_line(chunks)
-        cells = len(self._fields.leaves) if self._options.wide else 1
-        most = input_limits.BATCH_ROWS // max(1, cells)
+        most = input_limits.BATCH_ROWS // max(1, len(fields.leaves) if self._options.wide else 1)
         blocks = self._text.blocks(chunks, 0, last_line_end, most)
-        surveyed = (self._survey(block) for block in blocks)
+        if self._prefixed:
+            blocks = (replace(block, data=without_log_prefix(block.data)) for block in blocks)
+        surveyed = (self._decoder.survey(block) for block in blocks)
         # Decoding uses every core, and would otherwise wait for each block to be read and scanned.
         is_long = stop is None and self._range.source.size > input_limits.SMALL_FILE_BYTES
         if is_long and pl.thread_pool_size() > 1:
             surveyed = read_ahead(surveyed)
-        try:
-            with closing(surveyed):
-                yield from map(self._decode, surveyed)
-        except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
-            raise damaged(self._name, "JSON", error) from None
+        with closing(surveyed):
+            yield from map(self._batch, surveyed)
 
-    def _survey(self, block: Block) -> _Surveyed:
+    def _batch(self, surveyed: _Surveyed) -> Batch:
+        block = surveyed.block
+        form = ("JSON Lines" if self.by_lines else "JSON", *self._text.form(block))
+        form += ("after a log prefix",) * self._prefixed
+        places = count_from(block.before + 1, block.lines)
+        batch = self._decoder.decode(surveyed, places, form)
+        lines = block.before + block.lines if self.by_lines else None
+        return replace(batch, lines=lines, notes=block.notes)
+
+
+class JsonDecoder:
+    """Turns the blocks of one file into batches. Each line is a record."""
+
+    def __init__(self, file_range: FileRange, options: ReadOptions) -> None:
+        self._range, self._options, self._name = file_range, options, file_range.source.name
+        self.fields = JsonFields(self._name, options)
+
+    def survey(self, block: Block) -> _Surveyed:
         openers = b"\n" + block.data.translate(None, _OTHER_THAN_OPENERS)
         _check_depth(block, openers)
-        selection = self._select(block)
-        schema = self._schema(selection.paths if selection else [("",)])
+        self.fields.survey(block.data)
+        selection = self._select(self.fields, block)
         all_objects = openers.count(b"\n{") == block.lines and block.data.lstrip().startswith(b"{")
-        return _Surveyed(block, selection, schema, all_objects)
+        return _Surveyed(block, deepcopy(self.fields), selection, all_objects)
 
-    def _decode(self, surveyed: _Surveyed) -> Batch:
-        """This must not use `_fields`, which the survey of the next block may be changing."""
-        block, selection, schema, all_objects = surveyed
-        form = ("JSON Lines" if self.by_lines else "JSON", *self._text.form(block))
-        lines = block.before + block.lines if self.by_lines else None
-        places, skips = count_from(block.before + 1, block.lines), Skips()
-        records = _read_whole(block, schema) if all_objects else None
-        if records is None:
-            records, places = _read_line_by_line(block, schema, skips)
+    def decode(self, surveyed: _Surveyed, places: Ints, form: tuple[str, ...]) -> Batch:
+        """The batch, read again while its lines show lists that the sample missed."""
+        block, fields, selection, all_objects = surveyed
+        schema: Schema = {"": pl.String()}
+        if selection:
+            schema = _schema(selection.fields, selection.paths)
+        skips, found = Skips(), places
+        try:
+            records = _read_whole(block, schema) if all_objects else None
+            if records is None:
+                records, found = _read_line_by_line(block, schema, places, skips)
+        except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+            raise damaged(self._name, "JSON", error) from None
         if selection is None:
-            return Batch({}, places, Layout(()), form, lines, skips, block.notes)
-        columns, origins = selection.rows(records)
-        places = places if origins is None else places[origins]
-        return Batch(columns, places, selection.layout, form, lines, skips, block.notes)
+            return Batch({}, found, Layout(()), form, skips=skips)
+        batch = replace(selection.batch(records, found, form), skips=skips)
+        known = set(fields.lists), len(fields.leaves)
+        fields.learn(_lines_with_unread_prices(block, batch, places))
+        if known != (fields.lists, len(fields.leaves)):
+            again = surveyed._replace(selection=self._select(fields, block))
+            if again.selection and again.selection.paths != selection.paths:
+                return self.decode(again, places, form)
+        return batch
 
-    def _select(self, block: Block) -> Selection | None:
+    def _select(self, fields: JsonFields, block: Block) -> Selection | None:
         """The fields to read, or None if the block has only responses without bids."""
-        fields, options = self._fields, self._options
+        options = self._options
 
         def select() -> Selection:
-            return Selection(fields, self._range.source, options, self._range.read_spare, True)
+            copy = Fields(dict(fields.leaves), set(fields.lists), set(fields.maps))
+            return Selection(copy, self._range, options, sparse=True)
 
-        fields.survey(block.data)
         top_level = {path[0] for path in (*fields.leaves, *fields.lists)}
         if {"format_version", "reserves"} <= top_level:
             raise InputError(f"{self._name} is a reserve file, not a bid log. Leave it out.")
         if not options.wide:
+            selection = None
             with suppress(InputError):
-                return select()
+                selection = select()
+            is_sure = selection and (
+                selection.layout.bid_lists or not (selection.layout.ties or options.bid_list)
+            )
+            if not is_sure and fields.find_maps(options.named_columns):
+                fields.survey(block.data)
+                return self._select(fields, block)
+            if selection:
+                return selection
         fields.learn(block.data.split(b"\n"))  # the sample may have missed a field
         names = [".".join(path) for path in fields.leaves]
         no_bid_signs = fields.empty_bid_lists or any(path[-1] == "nbr" for path in fields.leaves)
@@ -131,14 +174,38 @@ class JsonReader:
             return None
         return select() if names else None
 
-    def _schema(self, paths: list[Path], above: Path = ()) -> Schema:
-        schema: Schema = {}
-        for name, below in path_tree(paths):
-            path = (*above, name)
-            schema[name] = pl.Struct(self._schema(below, path)) if below else pl.String()
-            if path in self._fields.lists:
-                schema[name] = pl.List(schema[name])
-        return schema
+
+def _schema(fields: Fields, paths: list[Path], above: Path = ()) -> Schema:
+    schema: Schema = {}
+    for name, below in path_tree(paths):
+        path = (*above, name)
+        inner = _schema(fields, below, path)
+        schema[name] = pl.Struct(inner) if below else pl.String()
+        if path in fields.maps:
+            schema[name] = pl.Map(pl.String, inner.get("value", pl.String))
+        elif path in fields.lists or fields.leaves.get(path):
+            schema[name] = pl.List(schema[name])
+    return schema
+
+
+def _lines_with_unread_prices(block: Block, batch: Batch, places: Ints) -> list[bytes]:
+    """Some lines that have the price's key more often than they gave bids, of each kind."""
+    layout = batch.layout
+    if not layout.bid_lists:
+        return []
+    key = json.dumps(layout.bid.rpartition(".")[2])
+    lines = pl.scan_lines(block.data).collect().to_series()
+    priced = batch.places[batch.columns[layout.bid].is_not_null().to_numpy()]
+    read = np.bincount(priced - places[0], minlength=places[-1] - places[0] + 1)[places - places[0]]
+    if len(lines) != len(read):
+        return []
+    counts = pl.DataFrame({"keys": lines.str.count_matches(key, literal=True), "read": read})
+    kinds = (
+        counts.with_row_index()
+        .filter(pl.col("keys") > pl.col("read"))
+        .unique(["keys", "read"], keep="first")
+    )
+    return [line.encode() for line in lines.gather(kinds["index"].sort().head(_UNREAD_LINES))]
 
 
 def _read_whole(block: Block, schema: Schema) -> pl.DataFrame | None:
@@ -157,10 +224,12 @@ def _read_whole(block: Block, schema: Schema) -> pl.DataFrame | None:
     return records if len(records) == block.lines else None
 
 
-def _read_line_by_line(block: Block, schema: Schema, skips: Skips) -> tuple[pl.DataFrame, Ints]:
+def _read_line_by_line(
+    block: Block, schema: Schema, places: Ints, skips: Skips
+) -> tuple[pl.DataFrame, Ints]:
     """The records and their places, by way of Python's parser. Bad lines go to `skips`."""
     lines = block.data.split(b"\n")[:-1]
-    places, shape = count_from(block.before + 1, block.lines), pl.Struct(schema)
+    shape = pl.Struct(schema)
     texts, counts = ["{}"], []
     for line in lines:
         found = [json.dumps(_shaped(record, shape)) for record in _records_in(line.decode())]
@@ -199,6 +268,12 @@ def _shaped(value: Any, dtype: Any) -> Any:
     if isinstance(dtype, pl.List):
         items = value if isinstance(value, list) else [value]
         return [_shaped(item, dtype.inner) for item in items]
+    if isinstance(dtype, pl.Map):
+        return (
+            {k: _shaped(v, dtype.value) for k, v in value.items()}
+            if isinstance(value, dict)
+            else None
+        )
     if isinstance(dtype, pl.Struct):
         if not isinstance(value, dict):
             return None
@@ -208,7 +283,7 @@ def _shaped(value: Any, dtype: Any) -> Any:
 
 def _has_list(schema: Any) -> bool:
     return any(
-        isinstance(dtype, pl.List)
+        isinstance(dtype, pl.List | pl.Map)
         or (isinstance(dtype, pl.Struct) and _has_list(dtype.to_schema()))
         for dtype in schema.values()
     )

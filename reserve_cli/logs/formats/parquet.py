@@ -8,7 +8,7 @@ import polars as pl
 
 from reserve_cli.logs import input_limits
 from reserve_cli.logs.batch import Batch, FileRange, RowGroup
-from reserve_cli.logs.columns.lookups import Path
+from reserve_cli.logs.columns.fields import Path
 from reserve_cli.logs.formats.detect import Content, decoding
 from reserve_cli.logs.formats.frames import (
     Form,
@@ -42,7 +42,7 @@ def parquet_batches(
     def fits(group: RowGroup) -> bool:
         """The number of rows says nothing of how many items their lists hold."""
         small = group.rows <= reader.most_records and group.size <= input_limits.ROW_GROUP_BYTES
-        return small and not reader.layout.bid_lists
+        return small and not reader.has_lists
 
     for small, alike in groupby(groups, fits):
         run = list(alike)
@@ -119,10 +119,10 @@ def _by_pages(
 
 
 def _holds(stored: str, path: Path) -> bool:
-    """Whether a stored column may be this field. Lists add levels, such as `.list.element`."""
+    """Whether a stored column may be this field, or part of it. Lists add levels."""
     parts, levels = ".".join(path).split("."), stored.split(".")
     rest = iter(levels)
-    return (parts[0], parts[-1]) == (levels[0], levels[-1]) and all(part in rest for part in parts)
+    return parts[0] == levels[0] and all(part in rest for part in parts)
 
 
 def _runs(groups: Sequence[RowGroup], most_rows: int, most_bytes: float) -> list[list[RowGroup]]:

@@ -10,6 +10,7 @@ from reserve_cli.notices import Notice
 
 EXAMPLES = 3
 VALUES_SEEN = 30
+NAMED_BY_FLAG = "named by --columns"  # in the form of a typed file
 
 
 @dataclass
@@ -49,8 +50,8 @@ class BatchStats:
     filtered: int = 0
     weightless: int = 0
     control: int = 0  # kept rows that --control marks
-    # Rows that were read in spite of a doubt, by its kind: how many, and the place of the first.
-    oddities: dict[str, tuple[int, int]] = field(default_factory=dict)
+    # Rows that were read in spite of a doubt, by its warning: how many, and the first's place.
+    oddities: dict[Notice, tuple[int, int]] = field(default_factory=dict)
     seen: dict[str, list[str]] = field(default_factory=dict)  # values of --where, --control columns
     # Bids by status column and value: those left out, and those kept with an unknown status.
     excluded: dict[str, dict[str, int]] = field(default_factory=dict)
@@ -63,9 +64,15 @@ class BatchStats:
     # For floors and fallbacks that name a currency: (column, that currency, the bid's currency).
     price_currencies: set[tuple[str, str, str]] = field(default_factory=set)
     first_price: bool = False
+    text_numbers: bool = False  # whether any number was stored as text
     decimal_marks: dict[str, str] = field(default_factory=dict)  # by column
     day_first: bool | None = None  # as shown by the dates; None where they do not show it
     counts_days: bool | None = None  # whether small numbers were read as days, or as a counter
     unsure_dates: list[tuple[int, int, int]] = field(default_factory=list)  # (year, first, second)
     warnings: list[Notice] = field(default_factory=list)
     hints: list[str] = field(default_factory=list)
+
+    def doubt(self, notice: Notice, places: Ints) -> None:
+        """Count rows towards a warning of the kind in `Batch.doubts`."""
+        if len(places):
+            self.oddities[notice] = len(places), int(places[0])

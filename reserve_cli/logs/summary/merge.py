@@ -7,25 +7,11 @@ from reserve_cli.errors import InputError
 from reserve_cli.logs.columns.aliases import leaf
 from reserve_cli.logs.messages import counted, listed, quoted
 from reserve_cli.logs.read_options import ReadOptions
-from reserve_cli.logs.summary.batch_stats import EXAMPLES, VALUES_SEEN, BatchStats
+from reserve_cli.logs.summary.batch_stats import EXAMPLES, NAMED_BY_FLAG, VALUES_SEEN, BatchStats
 from reserve_cli.logs.summary.currencies import Currencies
 from reserve_cli.logs.summary.read_summary import Dropped, FileNote, ReadSummary
 from reserve_cli.logs.summary.statuses import excluded_bids, status_warnings
 from reserve_cli.notices import Notice
-
-# The warning for each kind of `BatchStats.oddities`.
-_ODDITIES = {
-    "uneven": Notice(
-        "uneven_rows",
-        "Read {rows} with fewer or more fields than the header, taking the odd ones to be blanks "
-        "at the end. The first is {place}.",
-    ),
-    "quotes": Notice(
-        "doubtful_quotes",
-        "In {rows}, a quoted value spans lines that look like rows. It was read as one value. If "
-        "the quotes are stray ones, remove them or export with quoting. The first is {place}.",
-    ),
-}
 
 
 def merge_stats(
@@ -65,6 +51,7 @@ def merge_stats(
         raise InputError(_why_empty(reading, all_stats, options))
     reading.warnings.extend(dict.fromkeys(_warnings(all_stats, places)))
     reading.warnings.extend(currencies.warnings())
+    reading.warnings.extend(_ignored_flags(all_stats, options))
     return reading
 
 
@@ -210,11 +197,13 @@ def _check_conventions(all_stats: list[BatchStats]) -> None:
 def _warnings(all_stats: list[BatchStats], places: _Places) -> Iterator[Notice]:
     for stats in all_stats:
         yield from stats.warnings
-    for kind, notice in _ODDITIES.items():
-        if odd := [stats for stats in all_stats if kind in stats.oddities]:
-            rows = counted(sum(stats.oddities[kind][0] for stats in odd), "row")
-            place = places.name(odd[0], odd[0].oddities[kind][1])
-            yield Notice(notice.code, notice.format(rows=rows, place=place))
+    for notice in dict.fromkeys(notice for stats in all_stats for notice in stats.oddities):
+        odd = [stats for stats in all_stats if notice in stats.oddities]
+        count, text = sum(stats.oddities[notice][0] for stats in odd), str(notice)
+        for noun in ("row", "record", "bid"):
+            text = text.replace(f"{{{noun}s}}", counted(count, noun))
+        place = places.name(odd[0], odd[0].oddities[notice][1])
+        yield Notice(notice.code, f"{text} The first is {place}.")
     yield from status_warnings(all_stats)
     for role in ("auction", "buyer", "bid"):
         choices = {
@@ -233,6 +222,24 @@ def _warnings(all_stats: list[BatchStats], places: _Places) -> Iterator[Notice]:
             "The log is marked as first-price. Buyers bid differently there, so replaying it as "
             "second-price auctions is only a what-if, not a forecast.",
         )
+
+
+def _ignored_flags(all_stats: list[BatchStats], options: ReadOptions) -> Iterator[Notice]:
+    """A flag that suits only some formats may be meant for part of the log, but not for none."""
+    formats = {stats.form[0] for stats in all_stats}
+    delimited = not formats.isdisjoint(("CSV", "TSV"))
+    is_text = delimited or any(name.startswith("JSON") for name in formats)
+    renamed = delimited or any(NAMED_BY_FLAG in stats.form for stats in all_stats)
+    for name, applied, reason in (
+        ("columns", renamed, "the log names its own columns"),
+        ("separator", delimited, "no file is delimited text"),
+        ("encoding", is_text, "no file is text"),
+        ("decimal", any(stats.text_numbers for stats in all_stats), "no number is stored as text"),
+        ("bid_list", any("list" in stats.columns for stats in all_stats), "the log has no lists"),
+    ):
+        if getattr(options, name) and not applied:
+            flag = f"--{name.replace('_', '-')}"
+            yield Notice("ignored_flag", f"{flag} had no effect, since {reason}. Leave it out.")
 
 
 def _hints(all_stats: list[BatchStats], options: ReadOptions) -> Iterator[str]:

@@ -1,7 +1,6 @@
 """Batches from CSV and other delimited text. Every cell is read as text; meaning comes later."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -19,8 +18,19 @@ from reserve_cli.logs.text.blocks import Block, Text, last_line_end, long_line
 from reserve_cli.logs.text.dialect import SAMPLE_LINES, Dialect, find_dialect, headerless_dialect
 from reserve_cli.logs.text.encoding import decode_narrow
 from reserve_cli.logs.text.stray_quotes import separate_rows
+from reserve_cli.notices import Notice
 
 _SPARE_FIELDS = 4  # blank ones that are accepted at the end of a row
+_UNEVEN = Notice(
+    "uneven_rows",
+    "Read {rows} with fewer or more fields than the header, taking the odd ones to be blanks at "
+    "the end.",
+)
+_QUOTES = Notice(
+    "doubtful_quotes",
+    "In {rows}, a quoted value spans lines that look like rows. It was read as one value. If the "
+    "quotes are stray ones, remove them or export with quoting.",
+)
 
 
 class DelimitedReader:
@@ -61,7 +71,7 @@ class DelimitedReader:
             self._expect_nothing(start, stop)
             return
         header = Header(source.name, dialect.names, list(source.partition))
-        layout = header.layout(self._options, self._range.read_spare)
+        layout = header.layout(self._options, self._range)
         blocks = self._text.blocks(
             self._text.chunks(max(start, self.header_bytes), stop),
             0 if start else dialect.lines,
@@ -135,7 +145,8 @@ def _parse(block: Block, dialect: Dialect, layout: Layout, form: tuple[str, ...]
         raise RowError(block.before + 1, "the quotes from here on do not pair up. Export it again.")
     columns = dict(zip(used, cells, strict=False))
     lines = block.before + block.lines
-    batch = Batch(columns, places, layout, form, lines, notes=block.notes, doubtful_quotes=doubtful)
+    doubts = {} if doubtful is None else {_QUOTES: doubtful}
+    batch = Batch(columns, places, layout, form, lines, notes=block.notes, doubts=doubts)
 
     keep = ~_repeated_headers(batch, dialect)
     if shape is not None or cells[0].null_count() or (cells[0] == "").any():
@@ -155,7 +166,8 @@ def _parse(block: Block, dialect: Dialect, layout: Layout, form: tuple[str, ...]
     for reason, bad in (("too many fields", too_many), ("too few fields", too_few)):
         batch.skips.add(reason, bad & keep, places, lambda row: _line(block, int(places[row])))
         keep &= ~bad
-    return replace(batch, uneven=places[keep & (fields != dialect.width)]).keep(keep)
+    doubts[_UNEVEN] = places[keep & (fields != dialect.width)]
+    return batch.keep(keep)
 
 
 def _read_cells(data: bytes, separator: str, width: int, wanted: list[int]) -> list[pl.Series]:

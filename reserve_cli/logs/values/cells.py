@@ -99,7 +99,8 @@ class Cells:
 
     def numbers(self, name: str) -> Numbers:
         column, mark = self.batch.columns[name], self._options.decimal
-        is_json = self.batch.form[0].startswith("JSON")
+        is_json = any(word.startswith("JSON") for word in self.batch.form)
+        self._stats.text_numbers |= not column.dtype.is_numeric()
         if (
             mark == ","
             and is_json

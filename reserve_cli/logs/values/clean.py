@@ -12,7 +12,7 @@ from reserve_cli.arrays import Floats, Ints, Keys, Mask
 from reserve_cli.auction.build.bid_rows import BidRows
 from reserve_cli.auction.columns import Column
 from reserve_cli.logs import input_limits
-from reserve_cli.logs.batch import Batch, FileRange
+from reserve_cli.logs.batch import Batch, FileRange, true_at
 from reserve_cli.logs.columns import wide
 from reserve_cli.logs.columns.aliases import leaf
 from reserve_cli.logs.columns.statuses import Status, is_bare_rejection, status_of
@@ -42,6 +42,7 @@ _SECOND_PRICE = re.compile(r"(?i)2|spa?|(second|2nd)([\W_]*price.*)?|.*second[\W
 # A column with more values than this in its first rows is no status or auction type: `at` may be
 # a time. A higher limit reads more such columns in vain.
 _MOST_STATUS_VALUES, _FIRST_ROWS = 200, 1000
+_YEAR_2100 = 4_102_444_800 * 10**6
 
 
 class Cleaner:
@@ -64,9 +65,8 @@ class Cleaner:
             hints=list(layout.hints),
             converted_bid=layout.converted_bid,
         )
-        for kind, places in (("uneven", batch.uneven), ("quotes", batch.doubtful_quotes)):
-            if places is not None and len(places):
-                self.stats.oddities[kind] = len(places), int(places[0])
+        for notice, places in batch.doubts.items():
+            self.stats.doubt(notice, places)
         self._cells = Cells(without_ties(batch, self.stats.file), options, look, self.stats)
 
     @property
@@ -91,6 +91,7 @@ class Cleaner:
 
         self._note_currencies(currencies)
         self._note_auction_type()
+        self._note_caveats()
         bids, buyers = self._kept(bids), buyers.keep(self._alive)
         self.stats.kept = len(bids)
         columns = {name: self._kept(values) for name, values in read.items()}
@@ -163,6 +164,11 @@ class Cleaner:
         under_floor = with_status(Status.UNDER_FLOOR, all_rows)
         for name, found, rows in judged:
             filtered = with_status(Status.FILTERED, [rows]) & ~under_floor
+            if (private := rows.get(Status.PRIVATE)) is not None:
+                if self._layout.deal or self._layout.bid_lists:
+                    filtered |= private & self._outside_deals()
+                else:  # a flat export that may only have left the deals out
+                    rows[Status.UNKNOWN] = private
             if (excluded := with_status(Status.EXCLUDED, [rows]) | filtered).any():
                 self.stats.excluded[name] = found.counts(self._among_alive(excluded))
                 self._remove(excluded)
@@ -174,6 +180,12 @@ class Cleaner:
                     unknown = unknown & ~(rejected & explained)
                 counts = found.counts(self._among_alive(unknown))
                 self.stats.unknown_statuses[name] = dict(list(counts.items())[: VALUES_SEEN + 1])
+
+    def _outside_deals(self) -> Mask | bool:
+        if not self._layout.deal:
+            return True
+        blank = self._cells.labels(self._layout.deal).where(MISSING.__contains__)
+        return False if blank is None else blank
 
     def _few_values(self, name: str) -> Labels | None:
         """The labels of a column that no flag named, unless it is unlike a status."""
@@ -222,6 +234,12 @@ class Cleaner:
         if column.kind == "time":
             times = self._cells.times(name)
             self._skip("missing or unreadable time", times.unreadable, name)
+            text = (
+                f"Column {quoted(name)} gives {{bids}} a time before 1970 or after 2099, which "
+                "cannot be real. Check it, or write the times as ISO 8601."
+            )
+            odd = self._among_alive((times.values < 0) | (times.values >= _YEAR_2100))
+            self.stats.doubt(Notice("implausible_time", text), self._batch.places[odd])
             return times.values
         if column.kind == "weight":
             numbers = self._cells.numbers(name)
@@ -303,6 +321,16 @@ class Cleaner:
                     f"Column {quoted(name)} marks second-price auctions. If the winner pays a "
                     "step above the second bid, give it to solve, as with --increment 0.01."
                 )
+
+    def _note_caveats(self) -> None:
+        layout, columns, found = self._layout, self._batch.columns, set()
+        for name, caveat in layout.caveats:
+            rows = true_at(
+                caveat.applies(columns[name], columns[layout.buyer], columns[layout.bid])
+            )
+            if caveat.code not in found and (rows := self._among_alive(rows)).any():
+                self.stats.doubt(caveat.notice(name, layout.bid), self._batch.places[rows])
+                found.add(caveat.code)
 
     def _warn(self, code: str, text: str) -> None:
         self.stats.warnings.append(Notice(code, text))

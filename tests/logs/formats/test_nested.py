@@ -112,7 +112,7 @@ def test_an_envelope_and_lists_that_merely_mention_a_price_do_not_mislead(save):
 
 def test_two_lists_are_named_with_the_flag(save):
     name = save([{"auction": 1, "bids": [offer("a", 1)], "shadow": [offer("b", 2)]}])
-    assert '"bids", "shadow". Choose one, as with --bid-list bids' in refusal(name)
+    assert "as with --bid-list bids,shadow" in refusal(name)
     assert read(name, bid_list="shadow").buyers == ["b"]
     assert read(name, bid_col="shadow.cpm").buyers == ["b"]
     assert read(name, bid_list="bids,shadow").buyers == ["a", "b"]
@@ -262,4 +262,7 @@ def test_rejected_bids_with_no_reason_are_warned_of(save):
     event = {"auctionId": "x", "bidsReceived": [offer("a", 1.0)], "bidsRejected": [offer("b", 9.0)]}
     assert "--bid-list bidsReceived" in read(save([event])).warnings
     log = read(save([event]), bid_list="bidsReceived")
-    assert (log.buyers, log.warnings) == (["a"], "")
+    assert (log.buyers, [notice.code for notice in log.reading.warnings]) == (
+        ["a"],
+        ["unread_list"],
+    )

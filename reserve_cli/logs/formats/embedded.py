@@ -1,0 +1,108 @@
+"""JSON in a text column, in a file of any format.
+
+Such a file is read again as whole rows. Each row is written as a line of JSON with the column's
+text in place, and read like any other JSON.
+"""
+
+import json
+import re
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from itertools import chain
+
+import polars as pl
+
+from reserve_cli.logs.batch import Batch, FileRange
+from reserve_cli.logs.columns.aliases import leaf, names_prices
+from reserve_cli.logs.columns.layout import Layout
+from reserve_cli.logs.columns.roles import MissingColumnError
+from reserve_cli.logs.formats.json_text import JsonDecoder
+from reserve_cli.logs.messages import listed
+from reserve_cli.logs.read_options import ReadOptions
+from reserve_cli.logs.text.blocks import Block
+from reserve_cli.logs.text.cell_escape import MISSING
+
+Read = Callable[[FileRange, ReadOptions], Iterator[Batch]]
+
+_SAMPLE_CELLS = 20
+_COUNT = re.compile(r"(n|num|no|total|count)(of)?bids")
+
+
+def with_embedded_json(read: Read, file_range: FileRange, options: ReadOptions) -> Iterator[Batch]:
+    """The batches that `read` gives, unless the bids lie in JSON that it takes for text."""
+    batches = read(file_range, options)
+    try:
+        first = next(batches, None)
+    except MissingColumnError:
+        if not (found := _unpacked(read, file_range, options)):
+            raise
+        yield from found
+        return
+    if first is None:
+        return
+    if _may_hide_bids(first.layout, options) and (found := _unpacked(read, file_range, options)):
+        yield from found
+        return
+    yield first
+    del first  # or it would be held while the rest is read
+    yield from batches
+
+
+def _may_hide_bids(layout: Layout, options: ReadOptions) -> bool:
+    """Whether a flat row may only name the winner among the bids in another of its columns."""
+    named = (n for n in layout.spare if names_prices(n) and not _COUNT.fullmatch(leaf(n)))
+    return not (layout.bid_lists or layout.wide) and bool(options.bid_list or any(named))
+
+
+def _unpacked(read: Read, file_range: FileRange, options: ReadOptions) -> Iterator[Batch] | None:
+    """None if no column holds JSON."""
+    batches = read(replace(file_range, whole_rows=True), options)
+    first = next(batches, None)
+    if not first or not (names := [n for n, cells in first.columns.items() if _is_json(cells)]):
+        return None
+    decoder = JsonDecoder(file_range, options)
+
+    def decoded(batch: Batch) -> Batch:
+        block = Block(_as_lines(batch, names), int(batch.places[0]) - 1, len(batch), False, False)
+        form = (*batch.form, f"JSON in {listed(names, 3)}")
+        inner = decoder.decode(decoder.survey(block), batch.places, form)
+        inner.skips.counts.update(batch.skips.counts)
+        inner.skips.examples.update(batch.skips.examples)
+        return replace(
+            inner, lines=batch.lines, notes=batch.notes, doubts=batch.doubts | inner.doubts
+        )
+
+    return (decoded(batch) for batch in chain([first], batches) if len(batch))
+
+
+def _json_text(cells: pl.Series) -> pl.Series:
+    """On one line, and null where blank. ClickHouse and pandas write single quotes."""
+    text = cells.cast(pl.String, strict=False).str.replace_all(r"[\r\n]", " ").str.strip_chars()
+    text = text.zip_with(text.str.contains('"', literal=True), text.str.replace_all("'", '"'))
+    return text.set(text.is_in(list(MISSING)), None)
+
+
+def _is_json(cells: pl.Series) -> bool:
+    if cells.dtype.is_nested() or cells.dtype.is_numeric() or cells.dtype == pl.Object:
+        return False
+    sample, valid = _json_text(cells.drop_nulls().head(_SAMPLE_CELLS)).drop_nulls(), 0
+    for text in sample:
+        with suppress(ValueError, RecursionError):
+            valid += isinstance(json.loads(text), list | dict)
+    return valid > len(sample) / 2
+
+
+def _as_lines(batch: Batch, names: list[str]) -> bytes:
+    plain = {
+        name: cells.bin.encode("hex") if cells.dtype == pl.Binary else cells
+        for name, cells in batch.columns.items()
+        if name not in names
+    }
+    parts = [
+        f"{json.dumps(name)}:" + _json_text(batch.columns[name]).fill_null("null") for name in names
+    ]
+    if plain:
+        parts.append(pl.DataFrame(plain).to_struct().struct.json_encode().str.slice(1).str.head(-1))
+    lines = pl.select(pl.concat_str(map(pl.lit, parts), separator=",")).to_series()
+    return "".join("{" + lines + "}\n").encode()
