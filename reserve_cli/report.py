@@ -88,11 +88,53 @@ class Holdout(Lift):
     logged_floors: NotRequired[Lift]
 
 
-class Live(Lift):
-    """The lift of the reserves that actually ran, measured against the control slice."""
+class Earned(Lift):
+    """What the reserves that ran added, as a share and in money, measured against control."""
 
+    gain: float | None
+    gain_low: float | None
+    gain_high: float | None
+    revenue_without: float  # what the auctions with floors would have earned with none
+
+
+class Pooled(Earned):
+    nights: int
+
+
+class Live(Earned):
+    """The measurement on this log."""
+
+    revenue: float  # the log's real takings, in both arms
+    unit: str  # what counts as one observation: "auction", or "day" if each lies in one arm
     control_share: float
     control_auctions: int
+    # solve: the last nights, tonight last, each on the auctions that no earlier run had read
+    recent: NotRequired[list[Earned]]
+    pooled: NotRequired[Pooled]  # over `recent`
+
+
+Change = TypedDict(
+    "Change",
+    {
+        "segment": dict[str, str],
+        "buyer": str,
+        "from": float,
+        "to": float,
+        "target": float,  # where the reserve is heading, over as many nights as --max-change needs
+        "reason": str,
+    },
+)
+
+
+class Reaction(TypedDict):
+    """What --back-off knows of one buyer. The scores are in standard errors, pooled over nights."""
+
+    buyer: str
+    lower: float  # they bid lower when they see a floor
+    fewer: float  # they bid less often
+    gain: float  # what their reserve adds in spite of that, as a share of the revenue
+    withdrawals: int  # so far
+    wait: int  # nights until their reserve is tried again; 0 unless it is withdrawn
 
 
 class BaselineReport(Lift):
@@ -154,6 +196,7 @@ class Report(TypedDict, total=False):
     fill_rate: Required[float]
     warnings: Required[list[str]]
     notices: list[NoticeRow]  # the same warnings, with their codes
+    notes: list[NoticeRow]  # what a nightly job sees on ordinary nights, and so does not warn of
     dates: Dates  # with --time-col
     currency: str  # where the log names one
     lift: float | None  # on this log: in-sample after `solve`, so not a forecast
@@ -176,6 +219,11 @@ class Report(TypedDict, total=False):
     polish: PolishReport | None
     holdout: Holdout | None  # None when it is off or the log is too small (a warning says so)
     guardrails: GuardrailReport
+    changes: list[Change]  # with --previous
+    withdrawn: list[str]  # with --back-off: the buyers whose reserves are withdrawn
+    reactions: list[Reaction]  # with --back-off
+    wild_bids: dict[str, int]  # buyer -> the nights in a row on which they made wild bids
+    usual_auctions: float  # per day, over the job's last nights
     refused: str  # why a guardrail refused these reserves; never in a result file
     # evaluate
     rule: str  # "eager", "lazy" or "first-price"
