@@ -12,13 +12,14 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import takewhile
-from pickle import UnpicklingError
+from pkgutil import resolve_name
 from typing import Any
 
+from reserve_cli.compute import build
 from reserve_cli.compute.placement import deal
 from reserve_cli.compute.runner import Handle, KeepStep, R, Runner, Task
 from reserve_cli.compute.summation import FAN_IN, interleaved, tree_sum
-from reserve_cli.compute.task_graph import BUILD, OTHER_BUILD, Node, TaskGraph, installed_build
+from reserve_cli.compute.task_graph import Node, TaskGraph
 from reserve_cli.errors import InputError, ReserveError
 
 # Longer waits put up with a slower cluster, and take longer to report a dead one.
@@ -31,6 +32,8 @@ _BATCHES_PER_THREAD = 3  # at least: more balances the load, and fewer saves sch
 _LARGEST_BATCH = 8  # tasks: more saves scheduling, and holds more in a worker's memory at once
 _MAP_RUN = 64  # consecutive tasks that may share batches: fuller batches against results held here
 _FETCH_BATCH = 16  # results per request: more saves round trips, and holds more in memory here
+# These must match on every worker, up to the minor version: they define pickles, or the results.
+_PACKAGES = ("python", "distributed", "numpy", "polars", "numba", "ortools")
 _ADDRESS = re.compile(r"(?:\w+://)?(?:[\w.-]+|\[[0-9A-Fa-f:]+\]):(\d{1,5})")
 
 
@@ -51,6 +54,7 @@ class ClusterRunner(Runner):
             ) from error
         _silence_dask()
         self._address = address
+        self._checked: set[str] = set()
         try:
             self._client = distributed.Client(
                 address, timeout=CONNECT_SECONDS, set_as_default=False
@@ -65,7 +69,6 @@ class ClusterRunner(Runner):
         try:
             with self._faults():
                 self._wait_for_a_worker()
-                self._check_workers()
         except BaseException:
             self.close()
             raise
@@ -154,6 +157,7 @@ class ClusterRunner(Runner):
 
     def _submit(self, graph: TaskGraph, wanted: list[Node], worker: str | None = None) -> list[Any]:
         """Start the graph's tasks, preferably on `worker`. Returns the futures of those wanted."""
+        self._wait_for_a_worker()
         keys = [node.key for node in wanted]
         place = {"workers": [worker], "allow_other_workers": True} if worker else {}
         return list(self._client.get(graph.tasks, keys, sync=False, **place)) if keys else []
@@ -215,7 +219,7 @@ class ClusterRunner(Runner):
                 seconds = min(2 * seconds, _LONGEST_FETCH_SECONDS)
 
     def _wait_for_a_worker(self) -> None:
-        """Wait, and count the threads. Dask's own wait never ends if the scheduler is frozen."""
+        """Wait, and check any new ones. Dask's own wait never ends if the scheduler is frozen."""
         deadline = time.monotonic() + WORKER_SECONDS
         while not (threads := self._client.nthreads(callback_timeout=SILENT_SECONDS)):
             if time.monotonic() > deadline:
@@ -225,13 +229,27 @@ class ClusterRunner(Runner):
                 )
             time.sleep(0.2)
         self._threads: dict[str, int] = threads
+        if not self._checked.issuperset(threads):
+            self._check_workers()
 
     def _check_workers(self) -> None:
-        """Refuse a worker with another build now, rather than when it is given a task."""
-        for worker, theirs in self._client.run(installed_build, on_error="return").items():
-            # Anything but text is the error of a worker that is just leaving.
-            if isinstance(theirs, str) and theirs != f"reserve {BUILD}":
-                raise _other_build(worker, theirs)
+        """Refuse a worker with other software. Dask is asked first, which runs nothing of ours."""
+        ask = partial(self._client.get_versions, packages=_PACKAGES[1:])
+        versions = self._client.sync(ask, callback_timeout=SILENT_SECONDS)
+        for worker, found in versions["workers"].items():
+            for name in _PACKAGES:
+                ours, theirs = versions["client"]["packages"][name], found["packages"][name]
+                if str(theirs).split(".")[:2] != str(ours).split(".")[:2]:
+                    raise _mismatch(worker, name, theirs, ours)
+        workers = list(versions["workers"])
+        ask = partial(self._client.run, resolve_name, f"{build.__name__}:BUILD", on_error="return")
+        builds = self._client.sync(partial(ask, workers=workers), callback_timeout=SILENT_SECONDS)
+        for worker, theirs in builds.items():
+            if isinstance(theirs, ImportError | AttributeError):
+                raise _mismatch(worker, "reserve", "missing or older", build.BUILD)
+            if isinstance(theirs, str) and theirs != build.BUILD:  # else it is just leaving
+                raise _mismatch(worker, "reserve", theirs, build.BUILD)
+        self._checked.update(workers)
 
     @contextmanager
     def _faults(self) -> Iterator[None]:
@@ -256,10 +274,10 @@ class ClusterRunner(Runner):
                 f"The run on the cluster at {self._address} broke off ({type(error).__name__}). "
                 "Check that the scheduler is up and the workers have disk space, then run again."
             ) from error
-        except (RuntimeError, ImportError, AttributeError, TypeError, UnpicklingError) as error:
-            if error.args[:1] == (OTHER_BUILD,):
-                raise _other_build(*error.args[1:]) from None
-            self._check_workers()  # another build may fail sooner, on unpickling a task's inputs
+        except ReserveError:
+            raise
+        except Exception:
+            self._check_workers()  # one that has just joined may be the cause
             raise
 
 
@@ -267,10 +285,11 @@ def _bad_address(address: str) -> InputError:
     return InputError(f"--scheduler {address!r} is not an address. Write it like tcp://HOST:8786.")
 
 
-def _other_build(worker: str, theirs: str) -> ReserveError:
+def _mismatch(worker: str, name: str, theirs: str | None, ours: str | None) -> ReserveError:
+    here, there = (re.sub(r"\.final\.0$", "", version or "missing") for version in (ours, theirs))
     return ReserveError(
-        f"The worker {worker} has {theirs}, and this machine has reserve {BUILD}. Install the "
-        "same build on both, and restart the worker."
+        f"{name} is {there} on the worker {worker}, and {here} on this machine. Install the same "
+        "version on both, and restart the worker."
     )
 
 

@@ -24,8 +24,8 @@ import numpy as np
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
+from reserve_cli.compute.build import source_digest
 from reserve_cli.compute.resources import portable_cpus
-from reserve_cli.compute.sources import source_digest
 
 # The digest covers every module that imports the decorators, and this one.
 _BUILD = "-".join(

@@ -1,8 +1,7 @@
 """Turn steps into a Dask graph, so that a whole round of tasks costs one message to the scheduler.
 
-A task travels as opaque bytes, with a small function that Dask sends by value. So the scheduler
-needs nothing of reserve, and a worker compares its build with the client's before it unpickles
-anything, however late it joined.
+A task travels as opaque bytes, so the scheduler needs nothing of reserve. The bytes hold data and
+the names of functions, and never bytecode, which can crash another version of Python.
 """
 
 import operator
@@ -10,19 +9,14 @@ import pickle
 import uuid
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import suppress
-from functools import cache
 from importlib import import_module
 from inspect import isfunction
+from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
+from reserve_cli.compute.build import BUILD
 from reserve_cli.compute.runner import Task
-from reserve_cli.compute.sources import source_digest
 from reserve_cli.compute.summation import add_in_order
-from reserve_cli.version import VERSION
-
-BUILD = f"{VERSION} (source {source_digest()})"
-OTHER_BUILD = "this worker has another build of reserve"
 
 _SHARED_BYTES = 2**18
 """An argument of several tasks is sent to each worker once if it is this large. A smaller one is
@@ -113,10 +107,8 @@ class TaskGraph:
         # Dask learns how long tasks take by their name, and so whether one is worth moving.
         key = (f"{name}-{self._name}", len(self.tasks))
         call = pickle.dumps((function, arguments), protocol=5)
-        guard = self._dask.Task(None, pickle.loads, _pickled_guard())
-        task = self.tasks[key] = self._dask.Task(key, operator.call, guard, BUILD, call, *inputs)
-        with suppress(AttributeError):  # private: it saves Dask from hashing the whole task
-            task._token = str(key)
+        entry = self._dask.Task(None, resolve_name, f"{__name__}:run_on_worker")
+        self.tasks[key] = self._dask.Task(key, operator.call, entry, BUILD, call, *inputs)
         return self._dask.TaskRef(key)
 
 
@@ -168,30 +160,9 @@ def _is_large(value: Any) -> bool:
     return size + sum(array.raw().nbytes for array in arrays) >= _SHARED_BYTES
 
 
-def _functions_sent_by_value() -> tuple[Callable[[], str], Callable[..., Any]]:
-    """Nested functions are pickled whole, so these run on a worker with any reserve, or none."""
-    module, refusal = __name__, OTHER_BUILD
-
-    def installed_build() -> str:
-        try:
-            return f"reserve {import_module(module).BUILD}"
-        except ImportError:
-            return "an older reserve, or none"
-
-    def run_if_same_build(build: str, call: bytes, *inputs: Any) -> Any:
-        if installed_build() != f"reserve {build}":
-            worker = import_module("distributed").get_worker().address
-            raise RuntimeError(refusal, worker, installed_build())
-        function, arguments = pickle.loads(call)
-        return function(*arguments, *inputs)
-
-    return installed_build, run_if_same_build
-
-
-installed_build, _run_if_same_build = _functions_sent_by_value()
-
-
-@cache
-def _pickled_guard() -> bytes:
-    """Pickled once, or the client and the scheduler would each do it again for every task."""
-    return bytes(import_module("cloudpickle").dumps(_run_if_same_build))
+def run_on_worker(build: str, call: bytes, *inputs: Any) -> Any:
+    """A worker that joins during a step is given tasks before the client can check it."""
+    if build != BUILD:
+        raise RuntimeError("this worker has another build of reserve")
+    function, arguments = pickle.loads(call)
+    return function(*arguments, *inputs)

@@ -6,6 +6,7 @@ import signal
 import sys
 from contextlib import closing
 from pathlib import Path
+from platform import python_version
 
 import numpy as np
 import pytest
@@ -173,23 +174,78 @@ def test_a_pipe_is_refused(old_output):
     run.fails(2, "cannot come from a pipe")
 
 
-@pytest.mark.parametrize(
-    ("removed", "described"),
-    [("__main__.py", r"reserve \S+ \(source \w+\)"), ("compute/task_graph.py", "an older reserve")],
-)
-def test_another_build_is_refused_whenever_it_joins(bare_scheduler, folder, removed, described):
+def another_build(folder):
     site = copy_of_the_package(folder)
-    (site / "reserve_cli" / removed).unlink()
-    first = bare_scheduler.add_worker()
-    refusal = f"worker tcp://127.0.0.1:\\d+ has {described}.* Install the same"
+    (site / "reserve_cli/__main__.py").unlink()
+    return site, r"reserve is \S+ \(source \w+\) on the worker tcp://.* and \S+ \(source \w+\) on"
+
+
+def an_older_release(folder):
+    site = copy_of_the_package(folder)
+    (site / "reserve_cli/compute/build.py").unlink()
+    return site, "reserve is missing or older on the worker tcp://"
+
+
+def another_python(folder):
+    """A worker that tells Dask that it runs Python 3.99."""
+    (folder / "site").mkdir()
+    (folder / "site/sitecustomize.py").write_text(
+        "import sys, types, distributed.versions as v\n"
+        "v.sys = types.SimpleNamespace(version_info=(3, 99, 1, 'final', 0), byteorder='little')"
+    )
+    return folder / "site", rf"python is 3\.99\.1 on the worker .* and {python_version()} on this"
+
+
+def another_numpy(folder):
+    (folder / "site/numpy-1.2.3.dist-info").mkdir(parents=True)
+    (folder / "site/numpy-1.2.3.dist-info/METADATA").write_text("Name: numpy\nVersion: 1.2.3")
+    return folder / "site", rf"numpy is 1\.2\.3 on the worker .* and {np.__version__} on this"
+
+
+@pytest.mark.parametrize("install", [another_build, another_python, another_numpy])
+def test_other_software_is_refused_before_it_is_sent_a_task(bare_scheduler, folder, install):
+    site, refusal = install(folder)
+    bare_scheduler.add_worker()
     with closing(ClusterRunner(bare_scheduler.address)) as running:
         assert running.sum(abs, [(-1,), (2,)]) == 3
-        first.kill()
         bare_scheduler.add_worker(PYTHONPATH=str(site))
         with pytest.raises(ReserveError, match=refusal):
-            running.sum(abs, [(-1,), (2,)])
+            running.sum(os.mkdir, [(str(folder / "ran"),)])
+    assert not (folder / "ran").exists()
     with pytest.raises(ReserveError, match=refusal):
         ClusterRunner(bare_scheduler.address)
+
+
+@pytest.mark.parametrize("install", [another_build, an_older_release])
+def test_another_build_that_joins_during_a_step_is_refused(
+    bare_scheduler, folder, monkeypatch, install
+):
+    site, refusal = install(folder)
+    first, fetch = bare_scheduler.add_worker(), ClusterRunner._fetch
+
+    def replace_the_worker(self, futures):
+        first.kill()
+        bare_scheduler.add_worker(PYTHONPATH=str(site))
+        return fetch(self, futures)
+
+    monkeypatch.setattr(ClusterRunner, "_fetch", replace_the_worker)
+    with (
+        closing(ClusterRunner(bare_scheduler.address)) as running,
+        pytest.raises(ReserveError, match=refusal),
+    ):
+        running.sum(abs, [(-1,), (2,)])
+
+
+def test_no_bytecode_is_sent(reserve, cluster, small_shards, monkeypatch):
+    def record(self, graph, *arguments):
+        sent.append(cloudpickle.dumps(graph.tasks))
+        return submit(self, graph, *arguments)
+
+    sent, submit = [], ClusterRunner._submit
+    monkeypatch.setattr(ClusterRunner, "_submit", record)
+    reserve("solve", "bids.parquet", *SOLVES[0].split(), "--scheduler", cluster.address).ok()
+    assert b"CodeType" in cloudpickle.dumps(lambda: 0)
+    assert sent and not any(b"CodeType" in graph for graph in sent)
 
 
 def test_a_worker_killed_mid_run_changes_nothing(reserve, cluster, small_shards, monkeypatch):

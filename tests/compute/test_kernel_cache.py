@@ -12,7 +12,7 @@ import polars as pl
 import pytest
 
 from reserve_cli import evaluate, precompile, read_log, solve
-from reserve_cli.compute import jit, kernel_cache, sources
+from reserve_cli.compute import build, jit, kernel_cache
 from tests.cli.running import run_process
 
 MODULES = {
@@ -112,12 +112,12 @@ def test_a_cache_of_root_is_read_by_other_users_but_not_the_reverse(cache, monke
 
 def test_the_folder_is_named_by_numba_and_the_kernel_sources_alone(cache, folder, monkeypatch):
     def digest():
-        return sources.source_digest(containing=b"reserve_cli.compute.jit")
+        return build.source_digest(containing=b"reserve_cli.compute.jit")
 
     assert kernel_cache.writable_folder().name.endswith(f"numba{jit.numba.__version__}-{digest()}")
     before, skipped = digest(), shutil.ignore_patterns("__pycache__")
-    copy = shutil.copytree(sources.PACKAGE, folder / "copy", ignore=skipped)
-    monkeypatch.setattr(sources, "PACKAGE", copy)
+    copy = shutil.copytree(build.PACKAGE, folder / "copy", ignore=skipped)
+    monkeypatch.setattr(build, "PACKAGE", copy)
     edit(copy / "errors.py", "class ", "class  ")
     assert digest() == before
     edit(copy / "auction/replay.py", "def ", "def  ")

@@ -3,6 +3,8 @@
 import hashlib
 from pathlib import Path
 
+from reserve_cli.version import VERSION
+
 PACKAGE = Path(__file__).parents[1]
 
 
@@ -14,3 +16,6 @@ def source_digest(containing: bytes = b"") -> str:
         if containing in source:
             digest.update(f"{name}\0{len(source)}\0".encode() + source)
     return digest.hexdigest()[:12]
+
+
+BUILD = f"{VERSION} (source {source_digest()})"
