@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from reserve_cli.api.evaluate import evaluate
     from reserve_cli.api.read_log import read_log
     from reserve_cli.api.result import Solution
+    from reserve_cli.api.row_reserves import reserves_for
     from reserve_cli.api.solve import solve
     from reserve_cli.auction.reserve_table import ReserveTable
     from reserve_cli.report import Backtest, Report
@@ -33,6 +34,7 @@ __all__ = [
     "backtest",
     "evaluate",
     "read_log",
+    "reserves_for",
     "solve",
 ]
 
@@ -41,6 +43,7 @@ _MODULES = {
     "solve": "api.solve",
     "evaluate": "api.evaluate",
     "backtest": "api.backtest",
+    "reserves_for": "api.row_reserves",
     "BidLog": "api.bid_log",
     "Solution": "api.result",
     "ReserveTable": "auction.reserve_table",

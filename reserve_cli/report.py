@@ -179,6 +179,38 @@ class SegmentRow(TypedDict):
     upper_bound: NotRequired[float | None]
 
 
+class BaseColumn(TypedDict):
+    """What one --base-by column adds."""
+
+    column: str
+    values: int  # in this log
+    factors: int  # in the table, shared by all buyers
+    buyer_factors: int
+    explained: float  # its share of the variance of each buyer's log bids, on this log
+
+
+class BaseFactor(TypedDict):
+    column: str
+    value: str
+    factor: float
+    share: float  # of this log's bids
+
+
+class BaseReport(TypedDict):
+    column: str | None  # --base-col
+    columns: list[BaseColumn]  # most explained first
+    strongest: list[BaseFactor]  # the shared factors that move most bids furthest, in that order
+    flat_buyers: list[str]
+
+
+class PriceColumn(TypedDict):
+    """A column of the log that --base-by could use."""
+
+    column: str
+    values: int  # in a sample
+    explained: float  # alone, of the variance of each buyer's log bids, on held-out auctions
+
+
 class Report(TypedDict, total=False):
     """Everything measured. `solve` and `evaluate` each fill the keys that apply.
 
@@ -225,6 +257,7 @@ class Report(TypedDict, total=False):
     wild_bids: dict[str, int]  # buyer -> the nights in a row on which they made wild bids
     usual_auctions: float  # per day, over the job's last nights
     refused: str  # why a guardrail refused these reserves; never in a result file
+    base: BaseReport  # with base prices, when each `reserve` in the report is a multiplier
     # evaluate
     rule: str  # "eager", "lazy" or "first-price"
     buyers_without_reserve: list[str]  # some bid of theirs fell back on default_reserve
@@ -348,4 +381,5 @@ class Inspection(TypedDict):
     prices: dict[str, Spread]  # by currency; the key is "" where the log names none
     segments: int
     top_buyers: list[BuyerProfile]
+    price_columns: NotRequired[list[PriceColumn]]  # most explained first
     warnings: list[str]

@@ -81,9 +81,8 @@ def load(plan: ReadPlan, runner: Runner, progress: Progress = no_progress) -> Bi
     (buyer_names, segment_names, *labels), numbers = zip(*(n.sorted() for n in names), strict=True)
     batches = [(size, rows, *map(np.take, numbers, own)) for size, rows, *own in batches]
     base_labels = dict(zip(options.factor_columns, labels, strict=True))
-    reading.warnings.extend(
-        _too_many(name) for name in base_labels if UNLISTED in base_labels[name]
-    )
+    crowded = (column for column, values in base_labels.items() if UNLISTED in values)
+    reading.warnings.extend(map(_too_many, crowded))
     del names
 
     progress("Sorting bids into auctions", 0, 0)
@@ -132,6 +131,11 @@ def _load_again(log: BidLog, options: ReadOptions) -> BidLog:
     again = load(plan_again(log.plan, options), log.content.runner)
     if _contents(again, log) != _contents(log, log):
         names = [source.name for source in log.plan.sources]
+        if again.bids < log.bids and options.base_columns != log.plan.options.base_columns:
+            raise InputError(
+                f"Some bids in {names[0]} have no base price in {options.base_columns[-1]!r}, "
+                "which the other reserves need. Fill it in, or leave those rows out."
+            )
         raise InputError(
             f"The log has changed since it was read from {names[0]}"
             f"{' and others' if names[1:] else ''}, so it cannot be read again for the columns "
@@ -147,10 +151,8 @@ def _contents(log: BidLog, first: BidLog) -> tuple[list[str], list[bytes]]:
     coarse = np.array([numbers.get(segment[:width], -1) for segment in log.content.segments])
     options = first.plan.options
     unread = [column.name for column in FLAGGED_COLUMNS if not getattr(options, column.option)]
-    tasks = [
-        (shard, coarse, ("segment", "base_values", "base_codes", *unread))
-        for shard in log.content.shards
-    ]
+    skipped = "segment", "base_values", "base_codes", *unread
+    tasks = [(shard, coarse, skipped) for shard in log.content.shards]
     return log.buyers, list(log.content.runner.map(_shard_digest, tasks))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reserve_cli.arrays import Floats, Ints, Mask
+from reserve_cli.auction.base_lookup import BaseLookup
 from reserve_cli.auction.log import AuctionLog
 from reserve_cli.auction.reserve_table import ALL_SEGMENTS, ReserveTable, Segment
 from reserve_cli.auction.shard import Shard
@@ -21,6 +22,7 @@ class ReserveLookup:
     listed: Mask  # whether `general` is a row of the buyer's own, not the default
     keys: Ints
     prices: Floats
+    base: BaseLookup | None = None  # with it, `general` and `prices` are multipliers
 
     @classmethod
     def of(cls, table: ReserveTable, log: AuctionLog) -> "ReserveLookup":
@@ -40,12 +42,19 @@ class ReserveLookup:
             for number in matches.get(segment, ())
         )
         keys = np.array([key for key, _ in rows], np.int64)
-        return cls(general, listed, keys, np.array([price for _, price in rows], np.float64))
+        base = None if table.base is None else BaseLookup.of(table.base, log)
+        return cls(general, listed, keys, np.array([price for _, price in rows], np.float64), base)
 
     def for_bids(self, shard: Shard) -> tuple[Floats, Mask]:
-        """Each bid's reserve, and whether it comes from a row rather than the default."""
+        """Each bid's reserve in money, and whether it comes from a row rather than the default.
+
+        A table with no base prices of its own takes those that the shard has, if any.
+        """
         segments = np.repeat(shard.segment, shard.sizes) if len(self.keys) else 0
-        return self.find(shard.buyer, segments)
+        prices, listed = self.find(shard.buyer, segments)
+        if self.base is None:
+            return shard.in_money(prices), listed
+        return self.base.final_prices(shard, prices), listed
 
     def find(self, buyers: NDArray[Any], segments: NDArray[Any] | int) -> tuple[Floats, Mask]:
         prices, listed = self.general.take(buyers), self.listed.take(buyers)

@@ -66,7 +66,7 @@ def is_standard_output(address: str) -> bool:
         return False
 
 
-def show_warnings(warnings: list[str]) -> None:
+def show_warnings(warnings: Sequence[str]) -> None:
     from reserve_cli.output.terminal.show import warn
 
     for warning in warnings:

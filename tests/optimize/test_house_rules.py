@@ -24,7 +24,6 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 NAMES = ("increment", "seller_floor", "fallback")
 COMBINATIONS = [rules for size in (1, 2, 3) for rules in combinations(NAMES, size)]
-every_house_rule = pytest.mark.parametrize("rules", list(COMBINATIONS), ids="+".join)
 COMBINATIONS += [("base",), ("base", "increment"), ("base", *NAMES)]
 every_combination = pytest.mark.parametrize("rules", COMBINATIONS, ids="+".join)
 
@@ -49,7 +48,7 @@ def lookup(reserves, content):
     return ReserveLookup.of(table(reserves), content)
 
 
-@every_house_rule
+@every_combination
 @pytest.mark.parametrize("rule", ["eager", "lazy"])
 @pytest.mark.parametrize("seed", range(4))
 def test_replay_equals_a_naive_auction(seed, rule, rules):
@@ -145,7 +144,7 @@ def test_a_minimum_fill_rate_is_met_and_bounded(seed, rules):
     assert oracles.best_single_move(log, reserves, min_fill=min_fill) == close(revenue)
 
 
-@every_house_rule
+@every_combination
 @pytest.mark.parametrize("rule", ["eager", "lazy"])
 def test_the_charts_show_what_replay_would_give(rule, rules):
     log = case(0, rules, auctions=12)

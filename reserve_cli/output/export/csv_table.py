@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from reserve_cli.errors import InputError
 from reserve_cli.logs.text.cell_escape import WILDCARD, escape_cell
 from reserve_cli.output.export.exporters import Export, ExportOptions
+from reserve_cli.output.result.base_rows import BASE_HEADER, MULTIPLIER, base_rows
 from reserve_cli.report import Result
 
 _OWN_COLUMNS = ("buyer", "reserve")
@@ -14,21 +15,28 @@ _NEEDS_QUOTES = re.compile(r'[",;|^]')
 
 
 def export(result: Result, options: ExportOptions) -> Export:
-    """One row per reserve: the segment rows, then the all-segments rows, then the default."""
+    """One row per reserve: the segment rows, then the all-segments rows, then the default.
+
+    Base prices follow, and then each row says what kind of number it holds.
+    """
     table = result.reserves
+    own_columns, kind = (BASE_HEADER, [MULTIPLIER, "", ""]) if table.base else (_OWN_COLUMNS, [])
     for column in table.segment_by:
-        if column.lower() in _OWN_COLUMNS:
+        if column.lower() in own_columns:
             raise InputError(
                 f"The segment column '{column}' clashes with the CSV's own {column.lower()} "
                 "column. Rename it in the log and solve again."
             )
     any_segment = [WILDCARD] * len(table.segment_by)
-    lines = [[*_cells(table.segment_by), *_OWN_COLUMNS]]
+    lines = [[*_cells(table.segment_by), *own_columns]]
     for segment, buyer in sorted(table.rows, key=lambda key: (not key[0], key)):
         reserve = str(table.rows[segment, buyer])
-        lines.append([*(_cells(segment) or any_segment), *_cells([buyer]), reserve])
+        lines.append([*(_cells(segment) or any_segment), *_cells([buyer]), *kind, reserve])
     if table.default or not table.rows:  # a header alone would look like a truncated file
-        lines.append([*any_segment, WILDCARD, str(table.default)])
+        lines.append([*any_segment, WILDCARD, *kind, str(table.default)])
+    for row in base_rows(table.base) if table.base else ():
+        names = ["" if name is None else _cells([name])[0] for name in row[:4]]
+        lines.append([*any_segment, names[0] or WILDCARD, *names[1:], str(row.number)])
     text = "".join(",".join(line) + "\n" for line in lines)
     # Excel needs a byte-order mark to see UTF-8, but it breaks some loaders, so ASCII gets none.
     return Export(text.encode("utf-8" if text.isascii() else "utf-8-sig"))

@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass, field
 from importlib import import_module
 
 from reserve_cli.errors import InputError
+from reserve_cli.notices import Notice
 from reserve_cli.report import Result
 
 
@@ -24,7 +25,7 @@ class Export:
     """The file's content, and warnings about using it."""
 
     data: bytes
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

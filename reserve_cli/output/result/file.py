@@ -37,7 +37,7 @@ def check_result_name(address: str) -> None:
 
 
 def write_result(result: Result, address: str) -> None:
-    """Write format 1 atomically: as Parquet if the name ends in `.parquet`, else as JSON."""
+    """Write the result atomically: as Parquet if the name ends in `.parquet`, else as JSON."""
     table = result.reserves
     if not all(0 <= reserve < math.inf for reserve in (table.default, *table.rows.values())):
         raise ReserveError(

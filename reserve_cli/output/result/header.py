@@ -5,13 +5,14 @@ from typing import Any, TypedDict
 
 from reserve_cli.auction.reserve_table import ReserveTable
 from reserve_cli.errors import InputError
+from reserve_cli.output.result.base_form import base_document, read_base
 from reserve_cli.output.result.history import read_history
 from reserve_cli.output.result.json_text import check_nesting, shown
 from reserve_cli.output.result.rows import as_name, as_price
 from reserve_cli.output.result.shape import mismatch
 from reserve_cli.report import Report, Result
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # only results with base prices need it, so the others stay format 1
 # The keys whose misspellings are refused. A note may have a name close to "history".
 KEYS = (
     "format_version",
@@ -33,11 +34,13 @@ class _Source(TypedDict):
 
 def header_of(result: Result) -> dict[str, Any]:
     """The file's keys in their order, with `reserves` still empty."""
+    base = result.reserves.base
     header = {
-        "format_version": FORMAT_VERSION,
+        "format_version": 1 if base is None else 2,
         "segment_by": list(result.reserves.segment_by),
         "default_reserve": float(result.reserves.default),
         "reserves": [],
+        **({} if base is None else {"base": base_document(base)}),
         "report": result.report,
         "source": result.source,
         "settings": result.settings,
@@ -47,11 +50,19 @@ def header_of(result: Result) -> dict[str, Any]:
 
 def read_header(document: dict[str, Any]) -> Result:
     """The result that the document describes, without its reserve rows."""
-    _check_version(document.get("format_version", FORMAT_VERSION))
+    version, base = _version(document.get("format_version", 1)), document.get("base")
+    if version == 1 and not (isinstance(base, dict) and "factors" in base):
+        base = None  # in format 1 the key may be someone's note
+    elif version == 1 or base is None:
+        raise InputError(
+            'format_version 2 and "base" go together: without both, multipliers would be taken '
+            "for prices. Restore the one that is missing."
+        )
     default = document.get("default_reserve")
     table = ReserveTable(
         segment_by=_segment_by(document.get("segment_by")),
         default=0.0 if default is None else as_price(default, "default_reserve"),
+        base=None if base is None else read_base(base),
     )
     report = _section(document, "report", Report)
     missing = sorted(Report.__required_keys__ - report.keys())
@@ -85,16 +96,17 @@ def with_known_keys(given: dict[str, Any], known: Iterable[str]) -> dict[str, An
     return found
 
 
-def _check_version(version: object) -> None:
+def _version(version: object) -> float:
     if isinstance(version, str) and version.strip().isdecimal() and len(version) < 10:
         version = int(version)
     if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1:
-        raise InputError(f"format_version is {shown(version)}. It should be {FORMAT_VERSION}.")
+        raise InputError(f"format_version is {shown(version)}. It should be 1 or 2.")
     if version > FORMAT_VERSION:
         raise InputError(
             f"format_version {shown(version)} is newer than this program reads "
             f"({FORMAT_VERSION}). Upgrade reserve-cli."
         )
+    return version
 
 
 def _segment_by(value: object) -> tuple[str, ...]:

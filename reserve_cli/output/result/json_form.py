@@ -17,7 +17,7 @@ _ROW_EXAMPLE = '{"buyer": "dsp-1", "reserve": 1.25}'
 
 
 def encode(result: Result) -> bytes:
-    """Format 1, with one reserve per line in sorted order, so that two nights' files diff well."""
+    """With one reserve per line in sorted order, so that two nights' files diff well."""
     table = result.reserves
     document = header_of(result)
     document["reserves"] = [
@@ -33,10 +33,10 @@ def encode(result: Result) -> bytes:
 
 
 def decode(text: str) -> Result:
-    """Format 1, a bare list of its rows, or an object of prices by buyer."""
+    """A result, a bare list of its rows, or an object of prices by buyer."""
     document = from_json(text)
     bare_list = isinstance(document, list)
-    if not isinstance(document, dict) or not _is_format_1(document):
+    if not isinstance(document, dict) or not _is_result(document):
         _refuse_other_documents(document)
         document = {"reserves": document}
     document = with_known_keys(document, KEYS)
@@ -44,7 +44,7 @@ def decode(text: str) -> Result:
     segment_by = result.reserves.segment_by
     rows = checked_rows(_raw_rows(document.get("reserves"), segment_by), segment_by)
     default = result.reserves.default
-    # In the rows of format 1, which `encode` writes, "*" is a buyer like any other.
+    # In the rows of a result, which `encode` writes, "*" is a buyer like any other.
     plain = bare_list or isinstance(document.get("reserves"), dict)
     if plain and (star := rows.pop((ALL_SEGMENTS, WILDCARD), None)) is not None:
         if document.get("default_reserve") is not None and star != default:
@@ -53,7 +53,7 @@ def decode(text: str) -> Result:
     return replace(result, reserves=replace(result.reserves, rows=rows, default=default))
 
 
-def _is_format_1(document: dict[str, Any]) -> bool:
+def _is_result(document: dict[str, Any]) -> bool:
     for key, value in document.items():
         normalised = key.strip().lower()
         if normalised == "format_version" or (

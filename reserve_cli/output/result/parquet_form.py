@@ -46,7 +46,7 @@ def encode(result: Result) -> bytes:
 
 
 def decode(data: bytes) -> Result:
-    """Format 1, or any table of just `buyer` and `reserve`."""
+    """A result, or any table of just `buyer` and `reserve`."""
     try:
         file = pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True)
         metadata = (file.metadata.metadata or {}).get(METADATA_KEY.encode(), b"{}")

@@ -20,6 +20,7 @@ from reserve_cli.logs.text.dialect import SAMPLE_LINES, Dialect, find_dialect
 from reserve_cli.logs.text.encoding import decode_text
 from reserve_cli.logs.text.quoting import repaired
 from reserve_cli.logs.values.numbers import AmbiguousError, read_numbers
+from reserve_cli.output.result.base_rows import BASE_HEADER, MULTIPLIER, BaseRow, base_of_rows
 
 _LABEL = re.compile(
     r"(note|comment|remark)s?|description|reason|memo|company"
@@ -55,7 +56,15 @@ def read_price_list(data: bytes, name: str) -> ReserveTable:
     if dialect is None:
         raise InputError(f"{name} is empty. It needs a header buyer,reserve and one row per buyer.")
     cells = _cells("\n".join(lines[dialect.lines :]), dialect, name)
-    columns = _columns(dialect.names, [row for _, row in cells], name)
+    base = None
+    if dialect.names[-len(BASE_HEADER) :] == BASE_HEADER:
+        buyer = len(dialect.names) - len(BASE_HEADER)
+        columns = _Columns(list(range(buyer)), buyer, len(dialect.names) - 1)
+        others = [(place, row) for place, row in cells if any(row) and row[buyer + 1] != MULTIPLIER]
+        base = base_of_rows(_base_rows(others, buyer, name), name)
+        cells = [(place, row) for place, row in cells if row[buyer + 1] == MULTIPLIER]
+    else:
+        columns = _columns(dialect.names, [row for _, row in cells], name)
     rows = [
         _Row(place, [row[i] for i in columns.segments], row[columns.buyer], row[columns.reserve])
         for place, row in cells
@@ -78,10 +87,28 @@ def read_price_list(data: bytes, name: str) -> ReserveTable:
         {key: price for key, price in prices.items() if key is not None},
         tuple(unescape_cell(dialect.names[index]) for index in columns.segments),
         prices.get(None, 0.0),
+        base,
     )
 
 
+def _base_rows(cells: list[tuple[str, list[str]]], at: int, file: str) -> list[tuple[str, BaseRow]]:
+    """The rows that hold base prices. `at` is the place of the buyer's column."""
+    rows = []
+    numbers = _prices([_Row(place, [], row[at], row[at + 4]) for place, row in cells], file)
+    for (place, row), number in zip(cells, numbers, strict=True):
+        if set(row[:at]) - {WILDCARD, ""}:
+            raise InputError(f"{place}: base prices hold in all segments. Write * in each column.")
+        buyer, column, value = (
+            None if cell in ("", WILDCARD) else unescape_cell(cell)
+            for cell in (row[at], row[at + 2], row[at + 3])
+        )
+        rows.append((place, BaseRow(buyer, row[at + 1], column, value, number)))
+    return rows
+
+
 def _header_fit(names: Sequence[str]) -> float:
+    if list(names[-len(BASE_HEADER) :]) == BASE_HEADER:
+        return 1.0
     return (bool(usual(known.BUYER, names)) + bool(usual(known.RESERVE, names))) / 2
 
 
