@@ -49,7 +49,7 @@ class ReadOptions:
     bid_col: str | None = option(None, "Reading", "The bid.", "COL")
     weight_col: str | None = option(None, "Reading", "How much each auction counts.", "COL")
     time_col: str | None = option(
-        None, "Reading", "The auction's time. The latest auctions are then held out.", "COL"
+        None, "Reading", "The auction's time, which tells the log's days apart.", "COL"
     )
     floor_col: str | None = option(
         None, "Reading", "The floor that was in force for each bid.", "COL"

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from reserve_cli.logs.messages import counted as counted
 
@@ -28,9 +28,17 @@ def quoted(names: Iterable[str]) -> str:
     return ", ".join(f"'{printable(name)}'" for name in names)
 
 
+def some_of(names: Sequence[str], limit: int, separator: str = ", ") -> str:
+    """The first few names, and how many more there are."""
+    more = f" and {len(names) - limit:,} more" if len(names) > limit else ""
+    return separator.join(names[:limit]) + more
+
+
 def money(x: float) -> str:
     """A sum of money: two decimals, or four significant digits when it is under 1."""
     size = abs(x)
+    if math.isnan(x):
+        return NOT_AVAILABLE
     if size == 0:
         return "0.00"
     if not 1e-6 <= size < 1e15:
@@ -54,6 +62,11 @@ def count(x: float) -> str:
     return f"{x:.4g}"
 
 
+def signed(number: str) -> str:
+    """A formatted number with a plus sign if it is above zero."""
+    return number if number.startswith("-") or not number.strip("0.") else "+" + number
+
+
 def percent(share: float | None) -> str:
     """A share to one decimal. Only exactly 0 and 1 are shown as 0.0% and 100.0%."""
     if share is None:
@@ -67,7 +80,7 @@ def percent(share: float | None) -> str:
 
 def signed_percent(lift: float | None) -> str:
     """A lift with its sign. Under 1% it gets a second decimal, so that a small one shows."""
-    if lift is None:
+    if lift is None or math.isnan(lift):
         return NOT_AVAILABLE
     if abs(lift) < _SAME:
         return "0.0%"
@@ -76,6 +89,14 @@ def signed_percent(lift: float | None) -> str:
     if abs(lift) >= 1e7:
         return f"{lift * 100:+.3g}%"
     return f"{lift:+.2%}" if abs(lift) < 0.01 else f"{lift:+,.1%}"
+
+
+def more_than(lift: float) -> str:
+    """Such as "3.1% more than"."""
+    size = signed_percent(lift)
+    if size[0] not in "+-":
+        return "the same as"
+    return f"{size[1:]} {'more' if lift > 0 else 'less'} than"
 
 
 def share_of_best(revenue: float, upper_bound: float) -> str:
@@ -95,6 +116,15 @@ def segment_label(segment: Mapping[str, str]) -> str:
     """Such as "country=DE, device=phone"; already printable."""
     pairs = (f"{column}={value or '(empty)'}" for column, value in segment.items())
     return printable(", ".join(pairs)) or "all segments"
+
+
+def short_times(iso_times: Iterable[str]) -> list[str]:
+    """UTC times without the zone, and without the seconds or the time of day if all are zero."""
+    times = [time.removesuffix("Z").removesuffix("+00:00").replace("T", " ") for time in iso_times]
+    for zeros in (" 00:00:00", ":00"):
+        if all(time.endswith(zeros) for time in times):
+            return [time.removesuffix(zeros) for time in times]
+    return times
 
 
 def _decimals(x: float, significant: int) -> str:

@@ -7,7 +7,7 @@ import pytest
 
 from reserve_cli import read_log
 from reserve_cli.api.inspect import inspect_log
-from reserve_cli.output.terminal.summary.inspection import inspection_blocks
+from reserve_cli.output.findings.inspection import inspection_findings
 from tests import oracles
 from tests.cases import close, frame_of, read, tiny_log, wild_log
 from tests.large_paths import as_if_large
@@ -61,7 +61,7 @@ def test_it_shows_each_decision_and_the_flags_to_consider():
     def shown(**options):
         log = read_log(frame, currency="USD", rate="EUR=1.08", **options)
         assert "--increment" not in str(log.reading.warnings)  # hints are for inspect alone
-        blocks = inspection_blocks(inspect_log(log))
+        blocks = inspection_findings(inspect_log(log))
         return " ".join(word for block in blocks for fact in block.facts for word in fact)
 
     text = shown()

@@ -164,6 +164,7 @@ def long_backtest(periods=500):
 def currencies_report():
     def part(currency, revenue):
         return solve_report(
+            currency=currency,
             revenue=revenue,
             upper_bound=revenue,
             per_buyer=[buyer_row("dsp-1", None, spend=revenue)],

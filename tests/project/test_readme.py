@@ -27,9 +27,10 @@ def test_the_readme_commands_print_what_it_shows(checkout):
     commands = [shlex.split(line) for line in block("README.md", "sh").splitlines()]
     assert [command[:2] for command in commands] == [["reserve", "solve"], ["reserve", "evaluate"]]
     solved, replayed = (run_process(*command[1:], cwd=checkout).ok() for command in commands)
-    shown = block("README.md", "text")
-    assert shown in solved.out
-    assert shown.splitlines()[1] in replayed.out
+    verdict, figures = block("README.md", "text").split("...\n")
+    assert solved.out.startswith(verdict)
+    assert figures in solved.out
+    assert figures.splitlines()[1] in replayed.out
     assert "Reserve price report" in (checkout / "report.html").read_text(encoding="utf-8")
 
 

@@ -44,7 +44,7 @@ def backtest(
 
         found = backtest_log(log, options, schedule, before, progress)
         if report is not None:
-            from reserve_cli.output.html.backtest import render_backtest
+            from reserve_cli.output.html.page import render_backtest
             from reserve_cli.storage.atomic import write_atomically
 
             progress("Drawing the report", 0, 0)

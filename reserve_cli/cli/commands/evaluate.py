@@ -93,15 +93,16 @@ def evaluate(
                 "Give the same flags if they apply to it."
             )
             add_notices(found, [Notice("flags_not_repeated", text)])
+        replayed = Result(result.reserves, found, log.source)
         if report is not None:
             from reserve_cli.api.report.html import write_report
 
-            write_report(report, log, options, result.reserves, found, reserves, rule)
+            write_report(report, log, options, replayed, reserves, rule)
     show_warnings(found["warnings"])
     if display.json:
         show_json(found)
     elif not display.quiet:
-        show_evaluation(found, reserves, log.source)
+        show_evaluation(replayed, reserves)
 
 
 def _flags_not_repeated(source: dict[str, Any], options: ReadOptions) -> str:

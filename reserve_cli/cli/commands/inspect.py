@@ -15,7 +15,8 @@ def inspect(
     Example: reserve inspect logs/2026-12-19/ --where currency=USD
     """
     size_thread_pools(resources)
-    from reserve_cli.output.terminal.show import show_inspection, show_json
+    from reserve_cli.output.findings.inspection import inspection_findings
+    from reserve_cli.output.terminal.show import show, show_json
 
     with reading_log(logs, reading, resources, display) as (log, progress):
         from reserve_cli.api.inspect import inspect_log
@@ -26,4 +27,4 @@ def inspect(
     if display.json:
         show_json(inspection)
     elif not display.quiet:
-        show_inspection(inspection)
+        show(inspection_findings(inspection))

@@ -72,7 +72,7 @@ def solve(
     with reading_log(logs, reading, resources, display, outputs) as (log, progress):
         from reserve_cli.api.solve import solve_log
 
-        show_warnings(log.reading.warnings)
+        show_warnings(list(dict.fromkeys(log.reading.warnings)))
         first_night = previous is not None and before is None
         result = solve_log(log, options, before, progress, first_night)
         result = replace(result, settings={**result.settings, "previous": previous})
@@ -80,11 +80,11 @@ def solve(
             from reserve_cli.api.report.html import write_report
 
             progress("Drawing the report", 0, 0)
-            write_report(report, log, options, result.reserves, result.report, target)
+            write_report(report, log, options, result, target)
     # The result goes last, so that whatever fails leaves the old one in place.
     with process.committing():
         write_result(result, target)
-    show_warnings(result.report["warnings"][len(log.reading.warnings) :])
+    show_warnings([text for text in result.report["warnings"] if text not in log.reading.warnings])
     if is_standard_output(target):
         return
     if display.json:

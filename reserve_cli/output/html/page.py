@@ -1,94 +1,104 @@
-"""The HTML page of `reserve solve` and `reserve evaluate`."""
+"""Findings as one HTML page, with no scripts and nothing to fetch."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import PurePath
 from typing import Any
 
+from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from reserve_cli.output import explain
+from reserve_cli.output import wording
+from reserve_cli.output.findings.backtest import backtest_findings
+from reserve_cli.output.findings.model import Fact, Finding, Table
+from reserve_cli.output.findings.reserves import reserve_findings
 from reserve_cli.output.html.buyer_chart import buyer_chart, gains
-from reserve_cli.output.html.comparison import Bar, bars
-from reserve_cli.output.html.environment import render
-from reserve_cli.output.html.tables import TABLE_BYTES, Table, buyer_table, movers, segment_table
-from reserve_cli.output.html.verdict import Verdict, verdict
-from reserve_cli.report import BuyerCurve, Report
+from reserve_cli.output.html.line_chart import COLOURS, line_chart
+from reserve_cli.report import Backtest, BuyerCurve, Result
+from reserve_cli.version import VERSION
 
-_MAX_CURRENCIES = 30  # each one shown adds sections, and takes table rows from the others
-
-
-@dataclass(frozen=True)
-class _Chart:
-    curve: BuyerCurve
-    svg: Markup
-    gain: float  # at the chosen reserve
+_TABLE_BYTES = 2_200_000  # for all tables: it keeps the page under 3 MB, small enough for email
+_MAX_ROWS = 10_000  # per table; more make the page slow to open
+# End tags are optional in HTML, and would be a third of a long table.
+_ROW = Markup("<tr><th><bdi>{}</bdi>")
+_TEXT, _NUMBER = Markup('<td class="text">{}'), Markup("<td>{}")
 
 
-@dataclass(frozen=True)
-class _Part:
-    """The page's content for one currency."""
-
-    currency: str
-    report: Report
-    verdict: Verdict
-    bars: list[Bar]
-    buyers: Table
-    movers: Table
-    segments: Table
+def render_report(result: Result, name: str, solving: bool, curves: Sequence[BuyerCurve]) -> str:
+    """The page of `solve` or `evaluate`. `name` is the reserves' file."""
+    name, result = PurePath(name).name, replace(result, source=_without_folders(result.source))
+    title = f"Reserve price {'report' if solving else 'evaluation'}"
+    findings = reserve_findings(result, name, solving, curves)
+    assert result.report is not None
+    return render_page(title, name, findings, result.report["warnings"])
 
 
-def render_report(
-    report: Report,
-    curves: list[BuyerCurve],
-    *,
-    command: str,
-    source: dict[str, Any],
-    reserves_name: str,
-) -> str:
-    """The page for a run of `command`, "solve" or "evaluate". `source` is as in `Result`."""
-    by_currency = report.get("currencies") or {report.get("currency", ""): report}
-    shown = sorted(by_currency, key=lambda code: -by_currency[code]["auctions"])[:_MAX_CURRENCIES]
-    budget = TABLE_BYTES // len(shown)
-    censored = any(map(explain.is_censored, by_currency.values()))
-    return render(
-        "report.html",
-        source,
-        _warnings(report),
-        report=report,
-        solving=command == "solve",
-        parts=[_part(code, by_currency[code], command, budget) for code in shown],
-        currencies=len(report.get("currencies", {})),
-        censored=censored,
-        held_out=any(part.get("holdout") for part in by_currency.values()),
-        charts=[_chart(curve, censored, number) for number, curve in enumerate(curves)],
-        reserves_name=PurePath(reserves_name).name,
+def render_backtest(backtest: Backtest, source: Mapping[str, Any]) -> str:
+    """The page of `backtest`. `source` describes the log, as `Result.source` does."""
+    findings = backtest_findings(backtest, _without_folders(source), max_rows=None)
+    return render_page("Reserve price backtest", "", findings, backtest["warnings"])
+
+
+def _without_folders(source: Mapping[str, Any]) -> dict[str, Any]:
+    """A page names the log without its folders, because it may be forwarded to others."""
+    return {**source, "paths": [PurePath(path).name for path in source.get("paths", [])]}
+
+
+def render_page(title: str, subject: str, findings: Sequence[Finding], warnings: list[str]) -> str:
+    """The whole page. Its long tables share the room for rows by their length."""
+    findings = [finding for finding in findings if finding]
+    rows = sum(min(len(f.table.items), _MAX_ROWS) for f in findings if f.table)
+    environment = Environment(
+        loader=PackageLoader("reserve_cli.output.html"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        short=_short,
+        rows=partial(_rows, bytes_per_row=_TABLE_BYTES / max(rows, 1)),
+        buyer_chart=buyer_chart,
+        gains=gains,
+        line_chart=line_chart,
+    )
+    return environment.get_template("page.html").render(
+        title=title,
+        subject=subject,
+        sections=[(f, _key_figures(findings[i + 1 :])) for i, f in enumerate(findings)],
+        warnings=warnings,
+        wording=wording,
+        colours=COLOURS,
+        version=VERSION,
     )
 
 
-def _part(currency: str, report: Report, command: str, budget: int) -> _Part:
-    buyers, revenue = report.get("per_buyer", []), report["revenue"] or 0.0
-    segments = segment_table(report.get("segments", []), budget // 4)
-    moved = buyer_table(movers(buyers), revenue, budget // 4)
-    return _Part(
-        currency,
-        report,
-        verdict(report, command),
-        bars(report, command),
-        buyer_table(buyers, revenue, budget - segments.size - moved.size),
-        moved,
-        segments,
-    )
+def _key_figures(following: Sequence[Finding]) -> list[Fact]:
+    """The facts with a caption, up to the next verdict."""
+    end = next((index for index, finding in enumerate(following) if finding.verdict), None)
+    return [fact for finding in following[:end] for fact in finding.facts if fact.caption]
 
 
-def _chart(curve: BuyerCurve, censored: bool, number: int) -> _Chart:
-    gain = gains(curve)[curve.prices.index(curve.reserve)]
-    return _Chart(curve, buyer_chart(curve, censored, number), gain)
+def _rows(table: Table, bytes_per_row: float) -> list[Markup]:
+    """The leading rows that fit in the table's share of the page."""
+    items = table.items[:_MAX_ROWS]
+    rows: list[Markup] = []
+    room = bytes_per_row * len(items)
+    for item in items:
+        name, *cells = table.cells(item)
+        row = _ROW.format(_short(name))
+        for column, cell in enumerate(cells, 1):
+            row += (_TEXT if column < table.name_columns else _NUMBER).format(_short(cell, 300))
+        room -= len(row.encode())
+        if room < 0 and len(rows) >= table.brief:
+            break
+        rows.append(row)
+    return rows
 
 
-def _warnings(report: Report) -> list[str]:
-    """The run's warnings, then each currency's that the run does not repeat."""
-    warnings = list(report["warnings"])
-    for code, part in report.get("currencies", {}).items():
-        own = (warning for warning in part["warnings"] if warning not in report["warnings"])
-        warnings += [f"{code}: {warning}" for warning in own]
-    return list(dict.fromkeys(warnings))
+def _short(text: str, length: int = 120) -> str:
+    """Printable, and cut in the middle, because long ids often differ only at the end."""
+    text = wording.printable(text)
+    tail = length // 4
+    return text if len(text) <= length else f"{text[: length - tail - 1]}…{text[-tail:]}"

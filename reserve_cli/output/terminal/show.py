@@ -1,48 +1,48 @@
-"""What the commands print: results on stdout, messages on stderr.
-
-A summary is imported when it is shown, and rich only for a terminal, to keep start-up short.
-"""
+"""What the commands print: results on stdout, messages on stderr."""
 
 import os
+import shutil
 import sys
+from collections.abc import Iterable
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
+from reserve_cli.output.findings.backtest import backtest_findings
+from reserve_cli.output.findings.model import Fact, Finding
+from reserve_cli.output.findings.reserves import reserve_findings
 from reserve_cli.output.result.json_text import to_json
 from reserve_cli.output.terminal.streams import is_terminal, safe_for, send
-from reserve_cli.output.terminal.summary.blocks import Block, plain
-from reserve_cli.report import Backtest, Inspection, Report, Result
+from reserve_cli.output.terminal.summary import Layout
+from reserve_cli.output.wording import counted, price
+from reserve_cli.report import Backtest, Result
 
 _RED, _YELLOW, _CYAN = 31, 33, 36
 
 
+def show(findings: Iterable[Finding]) -> None:
+    """Print a summary. Warnings are left to `warn`."""
+    columns = shutil.get_terminal_size().columns if is_terminal(sys.stdout) else None
+    colour = columns is not None and not os.environ.get("NO_COLOR")
+    send(sys.stdout, Layout(sys.stdout, columns, colour).summary(findings))
+
+
 def show_solve(result: Result, output: str) -> None:
-    """Summarise a solve whose result was written to `output`. Warnings are left to `warn`."""
-    from reserve_cli.output.terminal.summary.solve import solve_blocks
+    """Summarise a solve whose result was written to `output`."""
+    table, where = result.reserves, f" to {output}"
+    if table.default:
+        where += f"; buyers not listed there get {price(table.default)}"
+    wrote = Fact("Wrote", counted(len(table.rows), "reserve"), where, "strong")
+    show([*reserve_findings(result, output, solving=True), Finding(facts=[wrote])])
 
-    _show(solve_blocks(result, output))
 
-
-def show_evaluation(report: Report, reserves_name: str, source: dict[str, Any]) -> None:
-    """Summarise a replay. `source` describes the log, as `Result.source` does."""
-    from reserve_cli.output.terminal.summary.evaluation import evaluation_blocks
-
-    _show(evaluation_blocks(report, reserves_name, source))
+def show_evaluation(replayed: Result, name: str) -> None:
+    """Summarise a replay of the reserves in the file `name`."""
+    show(reserve_findings(replayed, name, solving=False))
 
 
 def show_backtest(backtest: Backtest, source: dict[str, Any]) -> None:
-    """Summarise a backtest. `source` describes the log. Warnings are left to `warn`."""
-    from reserve_cli.output.terminal.summary.backtest import backtest_blocks
-
-    _show(backtest_blocks(backtest, source))
-
-
-def show_inspection(inspection: Inspection) -> None:
-    """Summarise how a log was read and what is in it."""
-    from reserve_cli.output.terminal.summary.inspection import inspection_blocks
-
-    _show(inspection_blocks(inspection))
+    """Summarise a backtest."""
+    show(backtest_findings(backtest, source))
 
 
 def show_json(obj: object) -> None:
@@ -63,16 +63,6 @@ def note(text: str) -> None:
 def show_error(text: str) -> None:
     """Report why the command failed."""
     _message("Error", _RED, text)
-
-
-def _show(blocks: list[Block]) -> None:
-    safe = [block.with_text(partial(safe_for, sys.stdout)) for block in blocks]
-    if is_terminal(sys.stdout):
-        from reserve_cli.output.terminal.summary.styled import styled
-
-        send(sys.stdout, styled(safe))
-    else:
-        send(sys.stdout, plain(safe))
 
 
 def _message(kind: str, colour: int, text: str) -> None:

@@ -5,8 +5,9 @@ import re
 
 import numpy as np
 
+from reserve_cli.auction.reserve_table import ReserveTable
 from reserve_cli.output.html.page import render_report
-from reserve_cli.report import BuyerCurve
+from reserve_cli.report import BuyerCurve, Result
 
 HOSTILE = [
     "</script><img src=x>",
@@ -23,7 +24,7 @@ def render(report, curves=(), command="solve", name="out/reserves.json", source=
     if source is None:
         columns = {"auction": ["auction_id"], "buyer": ["buyer_id"], "bid": ["bid"]}
         source = {"paths": ["/private/bids.parquet"], "columns": columns}
-    return render_report(report, list(curves), command=command, source=source, reserves_name=name)
+    return render_report(Result(ReserveTable(), report, source), name, command == "solve", curves)
 
 
 def text_of(page):

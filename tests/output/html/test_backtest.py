@@ -5,7 +5,7 @@ import re
 import pytest
 
 from reserve_cli.output.html import svg
-from reserve_cli.output.html.backtest import render_backtest
+from reserve_cli.output.html.page import render_backtest
 from tests.output import example_reports as examples
 from tests.output.html.samples import HOSTILE, text_of, verdict_of
 
@@ -16,14 +16,14 @@ def test_the_page_gives_the_total_and_each_period():
     assert verdict_of(page) == (
         "plain",
         "Over 3 periods, the nightly job would have earned 10.0% more than no reserves. It was "
-        "ahead of no reserves in 2 of 3 periods, and behind in 1.",
+        "ahead in 2 of 3 periods, and behind in 1.",
     )
     for words in [
-        "No reserves the house rules alone 300.00 0.0%",
+        "No reserves (house rules alone) 300.00 0.0%",
         "One reserve for all buyers 306.00 +2.0%",
         "Logged floors 291.00 -3.0%",
-        "Fallback 30.00 of that revenue; sales earn 300.00",
-        "2026-03-02 gated 95.00 -5.0% 100.00 97.00 102.00 90.0% 50",
+        "330.00 (300.00 from sales, 30.00 from the fallback)",
+        "2026-03-02 * 95.00 -5.0% 100.00 97.00 102.00 90.0% 50",
     ]:
         assert words in text_of(page)
     assert "/data" not in page
@@ -38,7 +38,7 @@ def test_the_charts_plot_the_lift_and_the_cumulative_gain(monkeypatch):
         for figure in figures
     )
     assert lift[svg.GREEN] == pytest.approx([0.1, -0.05, 0.25])
-    assert (gain[svg.GREEN], gain[svg.BLUE], gain[svg.ORANGE]) == ([10, 5, 30], [2, 4, 6], [5])
+    assert (gain[svg.GREEN], gain[svg.GREY], gain[svg.ORANGE]) == ([10, 5, 30], [2, 4, 6], [5])
 
 
 @pytest.mark.parametrize(("revenue", "tone"), [(101.0, "unsure"), (90.0, "bad")])

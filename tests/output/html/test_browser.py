@@ -9,7 +9,7 @@ import subprocess
 
 import pytest
 
-from reserve_cli.output.html.backtest import render_backtest
+from reserve_cli.output.html.page import render_backtest
 from reserve_cli.output.wording import printable
 from tests.output.example_reports import SOURCE, long_backtest
 from tests.output.html.samples import HOSTILE, buyer_rows, curve, hostile_page, render, solved
@@ -106,7 +106,7 @@ def test_nothing_runs_or_loads(seen):
 
 def test_hostile_names_stay_text(seen):
     page = seen["hostile", LAPTOP]
-    names = [*map(printable, HOSTILE[:-1]), "W" * 59 + "…" + "W" * 20]
+    names = [*map(printable, HOSTILE[:-1]), "W" * 89 + "…" + "W" * 30]
     assert page["captions"] == names
     assert page["names"][: len(names)] == names
     assert f"ad_unit={HOSTILE[0]}" in page["names"]

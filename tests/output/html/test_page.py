@@ -9,7 +9,6 @@ from pathlib import Path
 
 import pytest
 
-from reserve_cli.output.html.comparison import bars
 from reserve_cli.report import BuyerCurve
 from tests.output import example_reports as examples
 from tests.output.html.samples import (
@@ -31,11 +30,9 @@ def test_the_verdict_gives_the_forecast_and_not_the_in_sample_lift():
     assert verdict_of(page) == (
         "good",
         "These reserves are forecast to earn 13.1% more than no reserves (95% interval +10.4% to "
-        "+15.8%). They are forecast to earn 2.1% more than the previous reserves (95% interval "
-        "+0.40% to +3.8%). On this log they sell 91.0% of auctions and earn at least 98.9% of the "
-        "best possible revenue within the guardrails. Read the warning below.",
+        "+15.8%). 1 warning",
     )
-    assert "+20.0% over no reserves on this log; not a forecast" in text_of(page)
+    assert "+20.0% over no reserves (fitted to this log, so not a forecast)" in text_of(page)
     assert "1 warning Skipped 16 rows." in text_of(page)
 
 
@@ -43,8 +40,8 @@ def test_the_verdict_gives_the_forecast_and_not_the_in_sample_lift():
     ("held", "tone", "words"),
     [
         (None, "unsure", "There is no forecast"),
-        (holdout(None, None, None), "unsure", "a lift is undefined"),
-        (holdout(0.03, None, None), "unsure", "too few auctions for an interval"),
+        (holdout(None, None, None), "unsure", "auctions earn nothing"),
+        (holdout(0.03, None, None), "unsure", "too little data for an interval"),
         (holdout(0.03, -0.01, 0.07), "unsure", "does not show that they will gain"),
         (holdout(0.0, 0.0, 0.0), "unsure", "earn the same as no reserves"),
         (holdout(-0.03, -0.05, -0.01), "bad", "3.0% less than no reserves"),
@@ -65,16 +62,18 @@ def test_a_weak_forecast_is_called_weak(held, tone, words):
 def test_every_section_has_its_figures():
     text = text_of(render(solved(), [curve("dsp-000")]))
     for words in [
-        "Greedy a simpler per-buyer method 17,250.00 +15.0%",
+        "Greedy per-buyer reserves 17,250.00 +15.0%",
         "Logged floors 14,700.00 -2.0%",
-        "Upper bound nothing within the guardrails earns more 18,200.00",
-        "Lazy reserves another auction rule 16,500.00",
-        "They cost 750.00 on this log, or 4.0% of the 18,750.00",
-        "revenue goes from 17,000.00 to 18,000.00 (+5.9%), and the fill rate from 93.0% to 91.0%",
-        "dsp-001 1.58333 was 1.25 2,500.00 +24.4% 1,250 -3.8% 4,501 13.9%",
+        "Upper bound 18,200.00",
+        "at least 98.9% of the best possible within the guardrails",
+        "Lazy reserves (a different auction rule) 16,500.00",
+        "cost 750.00 USD, 4.0% of the 18,750.00",
+        "+1,000.00 USD (+5.9%) against the previous reserves, which sell 93.0%",
+        "+2.1% over the previous reserves (95% interval +0.40% to +3.8%)",
+        "dsp-001 1.58333 1.25 2,500.00 +24.4% 13.9% 1,250 -3.8% 4,501",
         "ad_unit=side 4,500.00 +20.0% 90.0% 2,500 98.9%",
-        "from bids.parquet",
-        "Buyers bid as they did",
+        "Log bids.parquet",
+        "They bid as they did",
     ]:
         assert words in text
     assert "18,123" not in text  # the LP's value, which a reader would take for a bound
@@ -83,11 +82,12 @@ def test_every_section_has_its_figures():
 
 def test_bars_are_gains_over_no_reserves_on_one_scale():
     report = bare(revenue=130.0, baselines={"zero": 100.0, "lazy": 90.0}, upper_bound=140.0)
-    assert [(bar.label, bar.start, bar.width) for bar in bars(report, "solve")] == [
-        ("No reserves", 20, 0),
-        ("These reserves", 20, 60),
-        ("Upper bound", 20, 80),
-        ("Lazy reserves", 0, 20),
+    bars = re.findall(r'"label">(\w+).*?left:([\d.]+)%;width:([\d.]+)%', render(report), re.DOTALL)
+    assert [(label, float(left), float(width)) for label, left, width in bars] == [
+        ("Upper", 20, 80),
+        ("These", 20, 60),
+        ("No", 20, 0),
+        ("Lazy", 0, 20),
     ]
 
 
@@ -114,7 +114,7 @@ def test_a_log_that_earns_nothing_has_no_lifts():
     text = text_of(render({**report, "per_buyer": [row]}, command="evaluate"))
     assert "these reserves earn 0.00." in text
     assert "These reserves 0.00 n/a" in text
-    assert "a by segment was 1.25 0.00" in text
+    assert "a by segment 1.25 0.00" in text
 
 
 def test_evaluate_is_a_replay_under_the_rule_it_names():
@@ -123,7 +123,7 @@ def test_evaluate_is_a_replay_under_the_rule_it_names():
     tone, words = verdict_of(page)
     assert tone == "bad"
     assert "under the lazy auction rule, these reserves earn 10.0% less than no reserves" in words
-    assert "default reserve was used for 1 buyer: b." in text_of(page)
+    assert "1 buyer fell back on the default: b" in text_of(page)
     assert "forecast" not in text_of(page).replace("not a forecast", "")
 
 
@@ -133,11 +133,10 @@ def test_evaluate_leads_with_the_baseline_where_there_is_one():
 
 
 def test_currencies_are_never_added():
-    parts = {"USD": solved(), "JPY": bare(revenue=7000.0, currency="JPY", warnings=["Thin log."])}
+    parts = {"USD": solved(), "JPY": bare(revenue=7000.0, currency="JPY")}
     text = text_of(render(bare(revenue=None, currencies=parts)))
-    assert "Revenue, USD 18,000.00" in text
-    assert "Revenue, JPY 7,000.00" in text
-    assert "JPY: Thin log." in text
+    assert "Revenue 18,000.00 USD" in text
+    assert "Revenue 7,000.00 JPY" in text
     assert "25,000" not in text
 
 
@@ -170,13 +169,14 @@ def test_ten_thousand_buyers_are_all_listed_in_under_3_mb():
 def test_a_longer_list_says_what_it_leaves_out():
     page = render(solved(per_buyer=buyer_rows(map(str, range(100_000)))))
     assert len(page.encode()) < 3e6
-    assert "the last 90,000 buyers of 100,000" in text_of(page)
+    assert "the last 90,000 of 100,000" in text_of(page)
 
 
 def test_long_names_in_many_currencies_stay_under_3_mb():
     names = [f"{'&' * 500}{i}" for i in range(1000)]
-    part = solved(per_buyer=buyer_rows(names), segments=segment_rows(names), warnings=names[:9])
-    page = render(bare(revenue=None, currencies={f"C{i}": part for i in range(40)}))
+    part = solved(per_buyer=buyer_rows(names), segments=segment_rows(names))
+    parts = {f"C{i}": part for i in range(40)}
+    page = render(bare(revenue=None, currencies=parts, warnings=names[:360]))
     assert len(page.encode()) < 3e6
     assert "30 busiest of 40 currencies" in text_of(page)
     assert "And 320 more" in text_of(page)
@@ -208,7 +208,7 @@ def test_a_censored_log_is_compared_only_with_the_floors_in_force(command):
     for words in [
         "than the floors in force",
         "bids under the floors in force were not logged for 2 buyers",
-        "Floors in force 1,600.00 0.0% These reserves 1,800.00 +12.5%",
+        "These reserves 1,800.00 +12.5% Floors in force 1,600.00 0.0%",
         "Lift is over the floors in force",
     ]:
         assert words in text
@@ -225,12 +225,11 @@ def test_the_live_lift_leads_the_page(command):
 def test_a_nightly_report_explains_its_forecast_rules_and_limits():
     text = text_of(render(examples.nightly_report()))
     for words in [
-        "forecast to earn 3.1% more than no reserves",
-        "on 200 held-out control auctions",
+        "Forecast lift +3.1% over no reserves",
+        "the latest 200 control auctions",
         "One reserve for all buyers -5.0% -7.0% -3.0% Logged floors +1.1% -0.90% +3.1%",
-        "House rules: increment 0.01, seller's floor from column min, fallback 0.20.",
-        "Fallback 18.00 of that revenue; sales earn 1,782.00",
-        "“no reserves” means these rules alone",
+        "House rules increment 0.01, seller's floor from column min, fallback 0.20",
+        "(1,782.00 from sales, 18.00 from the fallback)",
         "Polish stopped at its work limit",
     ]:
         assert words in text
@@ -238,7 +237,7 @@ def test_a_nightly_report_explains_its_forecast_rules_and_limits():
 
 def test_under_house_rules_no_reserves_means_those_rules_alone():
     text = text_of(render(solved(house_rules=examples.HOUSE_RULES)))
-    assert "“no reserves” means these rules alone" in text
+    assert "No reserves (house rules alone)" in text
 
 
 def test_a_simpler_rule_with_a_better_forecast_is_named():
@@ -250,5 +249,6 @@ def test_a_simpler_rule_with_a_better_forecast_is_named():
 
 def test_a_first_price_page_claims_no_replay():
     text = text_of(render(examples.first_price_report(), command="evaluate"))
-    assert "Live lift +4.2% over the control slice Revenue 1,800.00 as logged" in text
+    assert "Live lift +4.2% over the control slice" in text
+    assert "As logged Revenue 1,800.00" in text
     assert not re.search(r"(?i)second-price|no reserves|replayed on|forecast", text)

@@ -11,11 +11,11 @@ def test_each_period_and_the_total_stand_beside_the_simpler_rules(printed, colum
     for line in [
         "Replayed 150 auctions in 3 periods of 1d, each with reserves fitted on the period "
         "before it",
-        "Start (UTC) Nightly job Lift No reserves Logged floors One reserve",
-        "2026-03-01 110.00 +10.0% 100.00 97.00 102.00",
-        "2026-03-02 * 95.00 -5.0% 100.00 97.00 102.00",
+        "Start (UTC) Nightly job Lift No reserves Logged floors One reserve Fill rate Auctions",
+        "2026-03-01 110.00 +10.0% 100.00 97.00 102.00 90.0% 50",
+        "2026-03-02 * 95.00 -5.0% 100.00 97.00 102.00 90.0% 50",
         "Lift +10.0% over no reserves",
-        "Periods ahead of no reserves in 2 of 3 periods, and behind in 1",
+        "It was ahead in 2 of 3 periods, and behind in 1.",
         "Gated 1 period kept the previous reserves, because a guardrail refused the new ones",
         "One reserve for all buyers 306.00 +2.0%",
         "Logged floors 291.00 -3.0%",
@@ -25,7 +25,9 @@ def test_each_period_and_the_total_stand_beside_the_simpler_rules(printed, colum
 
 def test_a_censored_backtest_says_nothing_of_no_reserves(printed):
     text = "\n".join(lines(printed(show_backtest, examples.backtest(censored=True), {})))
-    assert "Lift +10.0% over the floors in force\nCensored bids under the floors" in text
+    assert "Lift +10.0% over the floors in force\nFill rate 90.0% of logged auctions only" in text
+    assert "Censored bids under the floors" in text
+    assert "Fill (logged only)" in text
     assert "no reserves" not in text.lower()
 
 

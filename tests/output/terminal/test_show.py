@@ -42,7 +42,8 @@ def test_a_closed_pipe_reaches_the_caller(monkeypatch, kind):
 def test_plain_output_imports_no_heavy_library():
     code = (
         "import sys; from reserve_cli.output.terminal import progress, show\n"
-        f"show.show_evaluation({examples.replay_report()!r}, 'r.json', {{}})\n"
+        "from tests.output.example_reports import result\n"
+        "show.show_evaluation(result(), 'r.json')\n"
         "print({'rich', 'numpy', 'polars'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).endswith("set()\n")

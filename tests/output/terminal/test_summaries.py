@@ -3,6 +3,7 @@ import re
 import pytest
 
 from reserve_cli.auction.reserve_table import ReserveTable
+from reserve_cli.output.findings.inspection import inspection_findings
 from reserve_cli.output.terminal import show
 from tests.output import example_reports as examples
 from tests.output.terminal.screen import lines
@@ -15,6 +16,10 @@ def solved(printed, report, columns=None, **settings):
     return lines(printed(show.show_solve, result, "r.json", columns=columns))
 
 
+def evaluated(printed, report):
+    return lines(printed(show.show_evaluation, examples.result(report), "r.json"))
+
+
 def test_the_solve_summary_gives_each_figure_with_its_meaning(printed):
     shown = solved(printed, examples.full_solve_report())
     for line in [
@@ -25,30 +30,30 @@ def test_the_solve_summary_gives_each_figure_with_its_meaning(printed):
         "Fill rate 91.0% of auctions sold",
         "Quality at least 98.7% of the best possible within the guardrails "
         "(upper bound 1,821.90 USD)",
-        "Change +200.00 USD (+12.5%) against the previous reserves, which fill 95.0%",
-        "Guardrails cost 75.00 USD, 4.0% of the 1,875.00 USD earned without them",
+        "Change +200.00 USD (+12.5%) against the previous reserves, which sell 95.0% "
+        "of logged auctions",
+        "Guardrails cost 75.00 USD, 4.0% of the 1,875.00 USD without them",
         "LP solver GLOP, which reached the optimum",
         "Lift +3.1% over no reserves (95% interval +0.40% to +5.8%)",
         "Change +1.2% over the previous reserves (95% interval -2.0% to +4.4%)",
         "Tested on the latest 200 auctions, kept out of a separate fit",
         "Logged floors 1,575.00 +5.0%",
         "Lazy reserves (a different auction rule) 1,665.00 +11.0%",
-        "dsp-1 1.25 1.00 950 600 1,200.00 66.7%",
-        "country=(empty) 500 800.00 +20.0% 90.0%",
+        "dsp-1 1.25 1.00 1,200.00 +26.3% 66.7% 600 -7.7% 950",
+        "country=(empty) 800.00 +20.0% 90.0% 500 n/a",
         "Wrote 2 reserves to r.json",
     ]:
         assert line in shown
     text = "\n".join(shown)
-    assert text.count("bound") == 1
+    assert "1,811" not in text  # the LP's value, which a reader would take for a bound
     assert "skipped" not in text
 
 
 def test_a_missing_forecast_or_certificate_is_said(printed):
     report = examples.solve_report(holdout=None, upper_bound=None, lp=None, rounding=None)
-    assert "None too few auctions" in solved(printed, report, holdout=0.2)
-    shown = solved(printed, report, holdout=0)
-    assert "None --holdout 0 turns it off" in shown
-    assert "Quality not certified; --method lp proves how close to the best it is" in shown
+    shown = solved(printed, report)
+    assert shown[0] == "There is no forecast of what these reserves will earn."
+    assert "Quality not certified; only --method lp gives a certificate" in shown
 
 
 def test_a_log_that_earns_nothing_without_reserves_has_no_lift(printed):
@@ -62,55 +67,51 @@ def test_a_log_that_earns_nothing_without_reserves_has_no_lift(printed):
 def test_each_currency_has_its_own_block_and_reserves(printed):
     table = ReserveTable({(("EUR",), "dsp-1"): 1.5, (("JPY",), "dsp-1"): 210.0}, ("cur",))
     shown = solved(printed, examples.currencies_report(), table=table)
-    assert [line for line in shown if line.startswith(("==", "Revenue", "dsp-1"))] == [
-        "== EUR: 1,900 bids from 2 buyers in 1,000 auctions ==",
+    assert [line for line in shown if line.startswith(("EUR: 1", "JPY: 1", "Revenue", "dsp"))] == [
+        "EUR: 1,900 bids from 2 buyers in 1,000 auctions",
         "Revenue 1,800.00 EUR",
-        "dsp-1 1.50 950 600 1,800.00 100.0%",
-        "== JPY: 1,900 bids from 2 buyers in 1,000 auctions ==",
+        "dsp-1 1.50 1,800.00 100.0% 600 950",
+        "JPY: 1,900 bids from 2 buyers in 1,000 auctions",
         "Revenue 250,000.00 JPY",
-        "dsp-1 210.00 950 600 250,000.00 100.0%",
+        "dsp-1 210.00 250,000.00 100.0% 600 950",
     ]
 
 
 def test_the_summary_stays_short_with_many_buyers(printed):
     report = examples.solve_report(per_buyer=[examples.buyer_row(f"b{i}") for i in range(5000)])
     shown = solved(printed, report)
-    assert "Buyers by spend (top 10 of 5,000)" in shown
-    assert len(shown) < 45
+    assert "Buyers by spend (first 10 of 5,000)" in shown
+    assert len(shown) < 50
 
 
 def test_an_evaluation_shows_the_paired_difference_and_who_moved(printed):
     report = examples.replay_report(
         **examples.comparison(), rule="lazy", buyers_without_reserve=list("abcdefg")
     )
-    shown = lines(printed(show.show_evaluation, report, "r.json", examples.SOURCE))
+    shown = evaluated(printed, report)
     for line in [
         "Reserves r.json, replayed under the lazy second-price rule",
         "Welfare 2,950.50, the sum of the winners' bids",
         "Unlisted 7 buyers fell back on the default: a, b, c, d, e and 2 more",
         "Revenue +200.00 (95% interval +120.00 to +280.00)",
-        "dsp-1 1.00 1.25 -50 +250.00",
+        "dsp-1 1.00 1.25 +250.00 -50",
     ]:
         assert line in shown
 
 
 @pytest.mark.parametrize(
-    ("low", "high", "verdict"),
-    [
-        (1.0, 5.0, "these reserves earn more"),
-        (-5.0, -1.0, "these reserves earn less"),
-        (-1.0, 5.0, "no clear difference: the interval includes zero"),
-        (0.0, 0.0, "no difference"),
-        (None, None, "too few auctions to tell"),
-    ],
+    ("low", "high", "colour"),
+    [(0.01, 0.2, 32), (-0.2, -0.01, 31), (-0.1, 0.2, 33), (None, None, 33)],
 )
-def test_the_verdict_follows_the_interval(printed, low, high, verdict):
-    report = examples.replay_report(**examples.comparison(difference_low=low, difference_high=high))
-    assert f"Verdict {verdict}" in lines(printed(show.show_evaluation, report, "r.json", {}))
+def test_the_verdict_follows_the_interval(printed, low, high, colour):
+    report = examples.replay_report(**examples.comparison(lift_low=low, lift_high=high))
+    text = printed(show.show_evaluation, examples.result(report), "r.json", columns=100)
+    assert text.startswith(f"\x1b[1;{colour}mReplayed on this log")
+    assert ("The log shows no clear difference." in text) == (colour == 33)
 
 
 def test_an_inspection_accounts_for_the_rows(printed):
-    shown = lines(printed(show.show_inspection, examples.inspection()))
+    shown = lines(printed(show.show, inspection_findings(examples.inspection())))
     for line in [
         "bids.csv.gz CSV, gzip, UTF-16, semicolons 2,000",
         "Passed over: _SUCCESS",
@@ -142,12 +143,8 @@ def test_plain_output_has_no_escapes_and_cuts_nothing(printed):
 def test_a_narrow_terminal_cuts_no_number(printed, columns):
     report = examples.solve_report(per_buyer=[examples.buyer_row("b" * 90, spend=123456789.12)])
     text = "\n".join(solved(printed, report, columns))
-    assert "1.25 950 600 123,456,789.12" in text
+    assert "1.25 123,456,789.12 6,858,710.5% 600 950" in text
     assert "\u2026" not in text
-
-
-def evaluated(printed, report):
-    return lines(printed(show.show_evaluation, report, "r.json", {}))
 
 
 @pytest.mark.parametrize("summary", [solved, evaluated])
@@ -188,14 +185,15 @@ def test_house_rules_are_named_and_the_fallback_is_apart_from_sales(printed):
     assert "Revenue 1,800.00 (1,782.00 from sales, 18.00 from the fallback)" in shown
     assert (
         "House rules increment 0.01, seller's floor from column min, fallback 0.20 (as recorded "
-        'in the result file); "no reserves" means these rules alone'
+        "in the result file); they apply to every figure"
     ) in shown
+    assert "No reserves (house rules alone) 1,500.00 0.0%" in shown
 
 
 def test_first_price_figures_are_as_logged_in_each_currency(printed):
-    parts = {code: examples.first_price_report() for code in ("EUR", "USD")}
+    parts = {code: examples.first_price_report(currency=code) for code in ("EUR", "USD")}
     shown = evaluated(printed, examples.currencies_report() | {"currencies": parts})
-    assert shown[0] == "Reserves r.json, not replayed: first-price figures are as logged"
+    assert "Reserves r.json, not replayed: first-price figures are as logged" in shown
     assert sum(line.startswith("Live lift +4.2%") for line in shown) == 2
     assert "Revenue 1,800.00 EUR" in shown
     assert not any(line.startswith("Lift") for line in shown)
@@ -206,7 +204,9 @@ def test_a_limit_that_was_reached_is_named(printed, stop):
     report = examples.solve_report(polish={"stopped_by": stop})
     report["lp"]["stopped_by"] = stop
     shown, limit = solved(printed, report), stop.replace("_", " ")
-    assert f"LP solver GLOP, which stopped at its {limit}" in shown
+    assert (
+        f"LP solver GLOP, which stopped at its {limit}; the bound holds, but may be loose" in shown
+    )
     assert f"Polish stopped at its {limit}; a longer search might earn more" in shown
     converged = examples.solve_report(polish={"stopped_by": "converged"})
     assert solved(printed, converged) == solved(printed, examples.solve_report())

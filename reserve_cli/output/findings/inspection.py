@@ -1,58 +1,47 @@
-"""The summary of `reserve inspect`."""
+"""The findings of `reserve inspect`."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from reserve_cli.logs.messages import quoted
-from reserve_cli.output.terminal.summary import shared
-from reserve_cli.output.terminal.summary.blocks import Block, Fact
-from reserve_cli.output.wording import count, counted, percent, price
+from reserve_cli.output.findings.common import columns_fact, size_of
+from reserve_cli.output.findings.model import Fact, Finding, Table
+from reserve_cli.output.wording import count, counted, percent, price, some_of
 from reserve_cli.report import Inspection
 
-_MOST_FILES = 8
 _MOST_STATUSES = 12
 
 
-def inspection_blocks(inspection: Inspection) -> list[Block]:
+def inspection_findings(inspection: Inspection) -> list[Finding]:
     """How the log was read, what was left out and why, and what it holds."""
     reading = inspection["reading"]
-    blocks = [
+    return [
         _files(reading),
-        Block("How it was read", _decisions(inspection)),
-        Block("What it holds", _contents(inspection)),
+        Finding("How it was read", _decisions(inspection)),
+        Finding("What it holds", _contents(inspection)),
         _prices(inspection),
         _buyers(inspection),
-        Block("Flags to consider", [Fact("", hint) for hint in reading.get("hints", [])]),
+        Finding("Flags to consider", [Fact("", hint) for hint in reading.get("hints", [])]),
     ]
-    return [block for block in blocks if block.facts or block.rows]
 
 
-def _files(reading: Mapping[str, Any]) -> Block:
-    files = reading["files"]
-    notes = []
-    if len(files) > _MOST_FILES:
-        notes.append(f"And {len(files) - _MOST_FILES:,} more; --json lists them all.")
-    if passed_over := reading.get("passed_over"):
-        notes.append(f"Passed over: {shared.some_of(passed_over, 3)}")
-    return Block(
-        "Files",
-        header=["File", "Form", "Rows"],
-        rows=[[file["name"], file["form"], count(file["rows"])] for file in files[:_MOST_FILES]],
-        footnote=" ".join(notes),
-        name_columns=2,
-    )
+def _files(reading: Mapping[str, Any]) -> Finding:
+    rows = [[file["name"], file["form"], count(file["rows"])] for file in reading["files"]]
+    passed_over = reading.get("passed_over")
+    note = f"Passed over: {some_of(passed_over, 3)}" if passed_over else ""
+    return Finding("Files", table=Table(["File", "Form", "Rows"], rows, name_columns=2), note=note)
 
 
 def _decisions(inspection: Inspection) -> list[Fact]:
     reading = inspection["reading"]
     columns = {role: names for role, names in reading["columns"].items() if role != "list"}
     facts = [
-        shared.columns_fact(columns),
+        columns_fact(columns),
         *_currency(reading),
         Fact("Rows", count(reading["rows"])),
     ]
     if lists := reading["columns"].get("list"):
-        facts.insert(0, Fact("List of bids", shared.some_of(lists, 4, " + ")))
+        facts.insert(0, Fact("List of bids", some_of(lists, 4, " + ")))
     left_out = (
         ("Filtered", reading["filtered"], "row", " left out by --where"),
         ("No-bids", reading["no_bids"], "bid", " that were empty or zero"),
@@ -76,7 +65,7 @@ def _currency(reading: Mapping[str, Any]) -> list[Fact]:
     if not codes:
         return []
     source = reading.get("currency_source")
-    facts = [Fact("Currency", shared.some_of(codes, 5), f" ({source})" if source else "")]
+    facts = [Fact("Currency", some_of(codes, 5), f" ({source})" if source else "")]
     for entry in reading.get("conversions", []):
         why = f" from {entry['currency']}, at {entry['rate']:.10g}"
         facts.append(Fact("Converted", counted(entry["rows"], "bid"), why))
@@ -92,7 +81,7 @@ def _contents(inspection: Inspection) -> list[Fact]:
     lone, auctions = inspection["lone_bid_auctions"], inspection["auctions"]
     lone_share = percent(lone / auctions if auctions else None)
     facts = [
-        Fact("Kept", shared.size_of(inspection), tone="strong"),
+        Fact("Kept", size_of(inspection), tone="strong"),
         Fact("Bids per auction", spread),
         Fact("One bid only", counted(lone, "auction"), f" ({lone_share})"),
     ]
@@ -101,16 +90,16 @@ def _contents(inspection: Inspection) -> list[Fact]:
     return facts
 
 
-def _prices(inspection: Inspection) -> Block:
+def _prices(inspection: Inspection) -> Finding:
     rows = [
         [currency or "not named", *map(price, (s["min"], s["median"], s["mean"], s["max"]))]
         for currency, s in inspection["prices"].items()
     ]
-    return Block("Bids", header=["Currency", "Lowest", "Median", "Mean", "Highest"], rows=rows)
+    return Finding("Bids", table=Table(["Currency", "Lowest", "Median", "Mean", "Highest"], rows))
 
 
-def _buyers(inspection: Inspection) -> Block:
-    buyers = inspection["top_buyers"][: shared.TOP_BUYERS]
+def _buyers(inspection: Inspection) -> Finding:
+    buyers = inspection["top_buyers"][: Table.brief]
     currency_column = ["Currency"] if len(inspection["prices"]) > 1 else []
     rows = [
         [
@@ -126,6 +115,5 @@ def _buyers(inspection: Inspection) -> Block:
     shown = len({row["buyer"] for row in buyers})
     of_all = f" ({shown} of {inspection['buyers']:,})" if inspection["buyers"] > shown else ""
     header = ["Buyer", *currency_column, "Bids", "Times highest", "Mean bid", "Highest bid"]
-    return Block(
-        f"Top buyers{of_all}", header=header, rows=rows, name_columns=1 + len(currency_column)
-    )
+    table = Table(header, rows, name_columns=1 + len(currency_column))
+    return Finding(f"Top buyers{of_all}", table=table)

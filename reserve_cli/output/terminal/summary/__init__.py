@@ -1,1 +1,0 @@
-"""What each command says on stdout, as blocks of text, and two ways to draw those blocks."""
