@@ -6,6 +6,7 @@ makes a flag of each field (cli/flags.py), and a result file records them as its
 
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import Field, dataclass, field, fields, replace
 from numbers import Integral, Real
 from typing import Any, Literal, NamedTuple, get_args, get_origin
@@ -17,10 +18,15 @@ Solver = Literal["auto", "glop", "stream"]
 Grid = Literal["auto", "bids", "quantile", "linear"]
 Censored = Literal["auto", "yes", "no"]
 Rule = Literal["eager", "lazy", "first-price"]
+BuyerLimits = Mapping[str, tuple[float | None, float | None]]  # buyer -> (least, greatest)
 
 MAX_SAMPLES = 1_000_000
 MAX_PRICE = 1e100
 NEEDS_TIMES = "A backtest needs the time of each auction. Name its column with --time-col."
+NEEDS_RESERVES = (
+    "Give --reserves FILE. Only the live lift can be measured without it, and that takes a LOG "
+    "with --floor-col, --control and --control-share, and no --baseline."
+)
 
 _SECONDS = {"m": 60, "h": 3_600, "d": 86_400, "w": 604_800}
 
@@ -131,6 +137,12 @@ class SolveOptions(ExchangeOptions):
     )
     min_reserve: float | None = option(None, "Guardrails", "The lowest reserve allowed.", _PRICE)
     max_reserve: float | None = option(None, "Guardrails", "The highest reserve allowed.", _PRICE)
+    limits: str | BuyerLimits | None = option(
+        None,
+        "Guardrails",
+        "Single buyers' least and greatest reserve: a buyer,min,max CSV.",
+        "FILE",
+    )
     max_change: float | None = option(
         None,
         "Guardrails",
@@ -145,6 +157,11 @@ class SolveOptions(ExchangeOptions):
         "Guardrails",
         "Exit 3 unless the held-out lift over the reserves in force reaches this.",
         Range("SHARE", "a share from -1 up (0.02 is 2%)", -1),
+    )
+    back_off: bool = option(
+        False,
+        "Guardrails",
+        "Withdraw reserves that lose money because their buyers react. Needs --control.",
     )
 
     def __post_init__(self) -> None:
@@ -166,6 +183,11 @@ class SolveOptions(ExchangeOptions):
             )
         if self.drift is not None and not self.robust:
             raise InputError("--drift sets a margin that only --robust uses. Add --robust.")
+        if self.back_off and self.control_share is None:
+            raise InputError(
+                "--back-off compares each buyer's bids with and without floors, so it needs a "
+                "control slice. Give --control and --control-share."
+            )
         if self.grid == "bids" and self.candidates is not None:
             raise InputError(
                 "--grid bids makes every bid a candidate, so --candidates has no effect. "
@@ -177,7 +199,9 @@ class SolveOptions(ExchangeOptions):
         return self != self.unconstrained()
 
     def unconstrained(self) -> "SolveOptions":
-        return replace(self, min_reserve=None, max_reserve=None, max_change=None, min_fill=None)
+        return replace(
+            self, min_reserve=None, max_reserve=None, limits=None, max_change=None, min_fill=None
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -108,9 +108,6 @@ class Live(Earned):
     unit: str  # what counts as one observation: "auction", or "day" if each lies in one arm
     control_share: float
     control_auctions: int
-    # solve: the last nights, tonight last, each on the auctions that no earlier run had read
-    recent: NotRequired[list[Earned]]
-    pooled: NotRequired[Pooled]  # over `recent`
 
 
 Change = TypedDict(
@@ -217,8 +214,8 @@ class Report(TypedDict, total=False):
     Money in different currencies is never added. For such a log the top level holds only the
     counts, `fill_rate`, `warnings` and `currencies`, and its `revenue` is None.
 
-    Under the first-price rule nothing is replayed. The report holds only the counts, `revenue`
-    and `fill_rate` as logged, `live`, `rule`, `warnings` and `currency`.
+    Under the first-price rule, or with no reserves to evaluate, the report holds only the counts,
+    `revenue` and `fill_rate` as logged, `live`, `rule`, `warnings` and `currency`.
     """
 
     auctions: Required[int]
@@ -251,6 +248,9 @@ class Report(TypedDict, total=False):
     polish: PolishReport | None
     holdout: Holdout | None  # None when it is off or the log is too small (a warning says so)
     guardrails: GuardrailReport
+    # The job's last nights, tonight last, each on the auctions that no earlier run had read.
+    live_nights: list[Earned]
+    live_pooled: Pooled  # over `live_nights`
     changes: list[Change]  # with --previous
     withdrawn: list[str]  # with --back-off: the buyers whose reserves are withdrawn
     reactions: list[Reaction]  # with --back-off

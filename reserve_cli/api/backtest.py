@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from reserve_cli.api.bid_log import BidLog
+from reserve_cli.api.checks.limits import with_limits_read
 from reserve_cli.api.checks.solve import check_solve
 from reserve_cli.api.currencies import by_currency
 from reserve_cli.api.exchange import auction_rule, floor_source, house_rules
@@ -68,6 +69,7 @@ def backtest_log(
     previous: Result | None,
     progress: Progress = no_progress,
 ) -> Backtest:
+    options = with_limits_read(options)
     notices = [*log.reading.warnings, *check_solve(log, options, previous)]
     (currency, content), reading = _one_currency(log), log.plan.options
     content = content.under(auction_rule(options))

@@ -10,8 +10,8 @@ from reserve_cli.arrays import Floats, Ints
 from reserve_cli.auction.log import AuctionLog
 from reserve_cli.auction.shard import Shard
 from reserve_cli.notices import Notice, listed
-from reserve_cli.optimize.days import iso_time, time_span
-from reserve_cli.report import Dates, Report, Result
+from reserve_cli.optimize.days import dates_of
+from reserve_cli.report import Report, Result
 
 
 def by_currency(log: BidLog) -> dict[str, AuctionLog]:
@@ -53,8 +53,7 @@ def combine(log: BidLog, reports: dict[str, Report], notices: list[Notice]) -> R
     whole = report if len(reports) == 1 else _counts_only(log, reports)
     whole = cast(Report, {**whole, **listed([*log.reading.warnings, *own, *notices])})
     if log.plan.options.time_col is not None:
-        first, last = map(iso_time, time_span(log.content))
-        whole["dates"] = Dates(first=first, last=last)
+        whole["dates"] = dates_of(log.content)
     return cast(Report, dict(sorted(whole.items(), key=lambda item: isinstance(item[1], list))))
 
 

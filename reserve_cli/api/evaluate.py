@@ -17,21 +17,29 @@ from reserve_cli.api.exchange import (
 )
 from reserve_cli.api.read_log import as_log
 from reserve_cli.api.recorded import rules_to_inherit, segment_columns
-from reserve_cli.api.report.build import first_price_report, replay_report
+from reserve_cli.api.report.build import add_notices, live_report, replay_report
+from reserve_cli.api.report.warnings import loss_warnings
 from reserve_cli.api.result import Reserves, as_result
 from reserve_cli.auction.log import AuctionLog
 from reserve_cli.auction.reserve_table import ALL_SEGMENTS, ReserveTable
 from reserve_cli.errors import InputError
 from reserve_cli.logs.read_options import ReadOptions
 from reserve_cli.optimize.floors.censoring import mark_floors
-from reserve_cli.options import Censored, ExchangeOptions, Rule, check_choice, take_fields
+from reserve_cli.options import (
+    NEEDS_RESERVES,
+    Censored,
+    ExchangeOptions,
+    Rule,
+    check_choice,
+    take_fields,
+)
 from reserve_cli.output.explain import lift_over
 from reserve_cli.report import FLOORS_IN_FORCE, Report, Result
 
 
 def evaluate(
     log: object,
-    reserves: Reserves,
+    reserves: Reserves | None = None,
     *,
     rule: Rule = "eager",
     baseline: Reserves | None = None,
@@ -49,6 +57,7 @@ def evaluate(
     Args:
         log: What `read_log` returns, or anything that it takes.
         reserves: A `Solution`, the path of a reserve file, or a `{buyer: price}` mapping.
+            With none, only the live lift of the floors in `floor_col` is measured.
         rule: "eager" or "lazy" second-price auctions; "first-price" gives only the live lift.
         baseline: Other reserves to compare with, auction by auction.
         by: Also report each segment of these columns.
@@ -63,9 +72,9 @@ def evaluate(
     """
     given = take_fields(ExchangeOptions, dict(locals()))
     check_choice("rule", rule, get_args(Rule))
-    result, old = as_result(reserves), None if baseline is None else as_result(baseline)
+    result, old = (None if each is None else as_result(each) for each in (reserves, baseline))
     own = asdict(log.plan.options) if isinstance(log, BidLog) else reading
-    inherited = rules_to_inherit(result, given | own)
+    inherited = rules_to_inherit(result, given | own) if result else {}
     recorded = bool(inherited)
     options = ExchangeOptions(**(given | take_fields(ExchangeOptions, inherited)))
     read = as_log(log, {**reading, "by": by}, segment_columns(result, old), **inherited)
@@ -74,7 +83,7 @@ def evaluate(
 
 def evaluate_log(
     log: BidLog,
-    result: Result,
+    result: Result | None,
     baseline: Result | None,
     rule: Rule,
     options: ExchangeOptions,
@@ -83,6 +92,10 @@ def evaluate_log(
     """`rules_recorded` says that some house rules came from `result`, not from the user."""
     reading = log.plan.options
     check_exchange(reading, options)
+    live_only = result is None or rule == "first-price"
+    if result is None and (baseline or not (reading.floor_col and reading.control)):
+        raise InputError(NEEDS_RESERVES)
+    result = result or Result(ReserveTable())
     if rule == "first-price" and (reading.control is None or baseline is not None):
         raise InputError(
             "First-price auctions cannot be replayed, since buyers change their bids to suit the "
@@ -101,8 +114,8 @@ def evaluate_log(
         solved = log.fingerprint == result.source.get("fingerprint")
         may_have_run = [_previous_of(result) if solved else result, baseline]
         part = _marked(part, reading, options, [table for table in may_have_run if table])
-        if rule == "first-price" and options.control_share:
-            report = first_price_report(part, options.control_share)
+        if live_only and options.control_share:
+            report = live_report(part, options.control_share, rule == "first-price")
         else:
             report, outcome = replay_report(
                 part, result.reserves, old, options.control_share, rules
@@ -117,6 +130,7 @@ def evaluate_log(
             ):
                 own = result.report.get("currencies", {}).get(currency, result.report)
                 _rebase_on_floors(report, own, rule)
+        add_notices(report, loss_warnings(part, report))
         reports[currency] = report | {"rule": rule}
     return combine(log, reports, warnings)
 

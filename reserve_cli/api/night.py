@@ -2,13 +2,17 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
+from typing import cast
 
+from reserve_cli.api.checks import health
 from reserve_cli.api.checks.gate import pass_gate
 from reserve_cli.api.exchange import auction_rule, floor_source, house_rules
+from reserve_cli.api.incidents import Screened, decide_back_off, screen
 from reserve_cli.api.report import warnings
 from reserve_cli.api.report.build import add_fit, add_notices, replay_report
+from reserve_cli.api.report.changes import list_changes
 from reserve_cli.api.result import Solution, history_rows, records_of
 from reserve_cli.auction.log import AuctionLog
 from reserve_cli.auction.reserve_table import ReserveTable
@@ -16,12 +20,13 @@ from reserve_cli.compute.runner import Progress, no_progress
 from reserve_cli.errors import GuardrailError
 from reserve_cli.logs.read_options import ReadOptions
 from reserve_cli.notices import Notice
+from reserve_cli.optimize.days import after, dates_of
 from reserve_cli.optimize.fit_table import FitSpec, TableFit, fit_table
 from reserve_cli.optimize.floors.censoring import mark_floors
-from reserve_cli.optimize.holdout import forecast
+from reserve_cli.optimize.holdout import Forecast, forecast
 from reserve_cli.optimize.market_job import AUXILIARY, BACKTEST, PUBLISH
 from reserve_cli.options import SolveOptions
-from reserve_cli.report import Result
+from reserve_cli.report import Report, Result
 
 
 @dataclass(frozen=True)
@@ -32,7 +37,17 @@ class Job:
     reading: ReadOptions
     nightly: bool = True  # off for a run that is not one of a series
     published: bool = True  # off to skip the work that cannot change the reserves
+    rerun: bool = False  # the previous reserves were solved on this very log
     progress: Progress = no_progress
+
+
+@dataclass(frozen=True)
+class _Chosen:
+    fit: TableFit
+    tested: Forecast | None = None
+    unguarded: ReserveTable | None = None  # the fit without guardrails, if there are any
+    notices: Sequence[Notice] = ()
+    refusal: str | None = None
 
 
 def run_night(log: AuctionLog, job: Job, previous: Result | None) -> Solution:
@@ -41,15 +56,60 @@ def run_night(log: AuctionLog, job: Job, previous: Result | None) -> Solution:
     log = log.under(auction_rule(options))
     if log.floors is None:
         log = mark_floors(log, floor_source(log, job.reading, previous), options.censored)
-    before = None if previous is None else previous.reserves
-    spec = FitSpec(options, before, {} if previous is None else records_of(previous), job.nightly)
+    before = previous.reserves if previous else None
+    last = (previous and previous.report) or cast(Report, {})
+    unread = _unread(log, job, last)
+    screened = screen(log, unread, last) if options.robust else Screened(log)
+    backed_off = decide_back_off(unread, options, before, last)
+    records = records_of(previous) if previous else {}
+    spec = FitSpec(options, before, records, job.nightly, backed_off.withdrawn)
+    chosen = _choose(screened.log, job, spec)
+    fit, tested = chosen.fit, chosen.tested
+
+    job.progress("Replaying", 0, 0)
+    rules = house_rules(job.reading, options)
+    report, outcome = replay_report(log, fit.table, before, options.control_share, rules)
+    add_fit(report, log, options, fit, outcome, chosen.unguarded, screened.most_revenue)
+    report["holdout"] = tested.figures if tested else None
+    if job.reading.time_col is not None:
+        report["dates"] = dates_of(log)
+    if screened.nights:
+        report["wild_bids"] = screened.nights
+    if options.back_off:
+        report["withdrawn"] = sorted(backed_off.withdrawn)
+        report["reactions"] = backed_off.reactions
+    notices = [*screened.notices, *chosen.notices]
+    if chosen.refusal is not None:
+        report["refused"] = f"{chosen.refusal} Nothing was written."
+    else:
+        if before is not None and job.published:
+            report["changes"] = list_changes(spec, fit, chosen.unguarded, backed_off.retried)
+        notices += backed_off.notices
+        notices += warnings.fill_warnings(log, options, fit.table, outcome)
+        notices += warnings.stray_bid_warnings(log, fit.table, outcome)
+        notices += warnings.forecast_warnings(report, options, tested)
+    if job.nightly:
+        notices += health.check(log, unread, report, before, last)
+    add_notices(report, [*notices, *warnings.loss_warnings(log, report)])
+    history = history_rows(fit.records, log.segment_by)
+    return Solution(fit.table, report, {}, asdict(options), history)
+
+
+def _unread(log: AuctionLog, job: Job, last: Report) -> AuctionLog | None:
+    """The auctions that the previous run did not read, so that none counts on two nights."""
+    if job.rerun:
+        return None
+    if job.reading.time_col is None or "last" not in last.get("dates", {}):
+        return log
+    return after(log, last["dates"]["last"])
+
+
+def _choose(log: AuctionLog, job: Job, spec: FitSpec) -> _Chosen:
+    options = spec.options
     tests = options.holdout > 0 and (job.published or options.min_lift is not None)
     costs = options.constrains_reserves and job.published
     deadlines = _share_time(options.time_limit, 1 + tests + costs)
-
-    table = before or ReserveTable()
-    fit, tested, refusal = TableFit(table, table, spec.records, {}), None, None
-    notices: list[Notice] = []
+    fit, tested = TableFit(spec.previous or ReserveTable(), spec.records), None
     try:
         purpose = PUBLISH if job.published else BACKTEST
         fit = fit_table(log, spec, purpose, next(deadlines), job.progress)
@@ -59,28 +119,17 @@ def run_night(log: AuctionLog, job: Job, previous: Result | None) -> Solution:
             tested = forecast(log, spec, by_time, next(deadlines), testing)
         fit, notices = pass_gate(log, spec, fit, tested)
     except GuardrailError as error:
-        refusal = str(error)
-
+        if (required := spec.required) is None or required == spec.previous:
+            return _Chosen(fit, tested, refusal=str(error))
+        text = f"{error} Only the changes that --limits or --back-off require were written."
+        held = TableFit(spec.limits.applied(required), spec.records)
+        return _Chosen(held, notices=[Notice("required_changes_only", text)])
     unguarded = None
-    if costs and refusal is None:
+    if costs:
         free = replace(spec, options=options.unconstrained())
         measuring = _renamed(job.progress, "Measuring what the guardrails cost")
         unguarded = fit_table(log, free, AUXILIARY, next(deadlines), measuring).table
-    job.progress("Replaying", 0, 0)
-    rules = house_rules(job.reading, options)
-    report, outcome = replay_report(log, fit.table, before, options.control_share, rules)
-    add_fit(report, log, options, fit, outcome, unguarded)
-    report["holdout"] = tested.figures if tested else None
-    if refusal is not None:
-        report["refused"] = refusal
-    else:
-        notices += warnings.fill_warnings(log, options, fit.table, outcome)
-        notices += warnings.stray_bid_warnings(log, fit.table, outcome)
-        notices += warnings.forecast_warnings(report, options, tested)
-    add_notices(report, notices)
-    return Solution(
-        fit.table, report, {}, asdict(options), history_rows(fit.records, log.segment_by)
-    )
+    return _Chosen(fit, tested, unguarded, notices)
 
 
 def _share_time(limit: float | None, fits: int) -> Iterator[float]:

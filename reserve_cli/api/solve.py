@@ -1,20 +1,32 @@
 """`solve`: fit the reserves, test them on held-out auctions, and report."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import asdict, replace
+from itertools import product
 from typing import Any
 
 from reserve_cli.api.bid_log import BidLog
+from reserve_cli.api.checks.limits import with_limits_read
 from reserve_cli.api.checks.solve import check_solve
 from reserve_cli.api.currencies import by_currency, combine, in_currency
 from reserve_cli.api.night import Job, run_night
 from reserve_cli.api.read_log import as_log
+from reserve_cli.api.report.warnings import set_routine_aside
 from reserve_cli.api.result import Reserves, Solution, as_result, history_rows, records_of
 from reserve_cli.auction.reserve_table import ReserveTable
 from reserve_cli.compute.runner import Progress, no_progress
 from reserve_cli.errors import GuardrailError, InputError
-from reserve_cli.optimize.guardrails.rules import within_limits
-from reserve_cli.options import Censored, Grid, Method, SolveOptions, Solver, take_fields
+from reserve_cli.optimize.guardrails.limits import Limits
+from reserve_cli.options import (
+    BuyerLimits,
+    Censored,
+    Grid,
+    Method,
+    SolveOptions,
+    Solver,
+    take_fields,
+)
 from reserve_cli.report import Result
 from reserve_cli.version import VERSION
 
@@ -37,9 +49,11 @@ def solve(
     previous: Reserves | None = None,
     min_reserve: float | None = None,
     max_reserve: float | None = None,
+    limits: str | os.PathLike[str] | BuyerLimits | None = None,
     max_change: float | None = None,
     min_fill: float | None = None,
     min_lift: float | None = None,
+    back_off: bool = False,
     increment: float | None = None,
     fallback: float | None = None,
     control_share: float | None = None,
@@ -67,9 +81,11 @@ def solve(
         previous: The reserves in force: a `Solution`, a path, or a `{buyer: price}` mapping.
         min_reserve: The lowest reserve allowed.
         max_reserve: The highest reserve allowed.
+        limits: Single buyers' limits: a `buyer,min,max` CSV, or `{buyer: (least, greatest)}`.
         max_change: The share by which a reserve may move from `previous`.
         min_fill: The lowest share of auctions that must sell.
         min_lift: The held-out lift over the reserves in force that the new ones must reach.
+        back_off: Withdraw the reserves that lose money because their buyers react to floors.
         increment: The winner pays the next bid plus this.
         fallback: What an unsold auction earns. Nothing sells for less.
         control_share: The share of auctions that was assigned to the log's `control` slice.
@@ -95,6 +111,7 @@ def solve_log(
     first_night: bool = False,
 ) -> Solution:
     """A nightly job's `first_night` has no `previous` yet, so `max_change` limits nothing."""
+    options = with_limits_read(options)
     notices = check_solve(log, options, previous)
     if options.censored == "yes" and not (previous or first_night or log.plan.options.floor_col):
         raise InputError(
@@ -102,12 +119,16 @@ def solve_log(
         )
     parts = by_currency(log)
     shared = replace(options, time_limit=options.time_limit and options.time_limit / len(parts))
-    job = Job(shared, log.plan.options, first_night or previous is not None, progress=progress)
+    nightly = first_night or previous is not None
+    rerun = previous is not None and previous.source.get("fingerprint") == log.fingerprint
+    job = Job(shared, log.plan.options, nightly, rerun=rerun, progress=progress)
     nights = {
         currency: run_night(part, job, previous and in_currency(log, currency, previous))
         for currency, part in parts.items()
     }
     report = combine(log, {currency: night.report for currency, night in nights.items()}, notices)
+    if first_night or (previous and previous.report):
+        set_routine_aside(report)
     for night in nights.values():
         if "refused" in night.report:
             error = GuardrailError(night.report["refused"])
@@ -125,11 +146,15 @@ def _joined(
 ) -> Result:
     """Each currency's own rows. Those of a currency that the log lacks stay, within the limits."""
     previous = previous or Result(ReserveTable())
-    kept = within_limits(previous.reserves, options)
-    rows, records = dict(kept.rows), records_of(previous) if options.robust else {}
+    limits, rows = Limits.of(options), dict(previous.reserves.rows)
+    records = records_of(previous) if options.robust else {}
     for currency, night in nights.items():
         own = in_currency(log, currency, night)
         rows |= own.reserves.rows
         records |= records_of(own)
-    table = ReserveTable(dict(sorted(rows.items())), log.content.segment_by, kept.default)
+    # No row holds in all currencies, so a buyer with limits needs one in each segment.
+    default = previous.reserves.default
+    rows = dict.fromkeys(product({segment for segment, _ in rows}, limits.by_buyer), default) | rows
+    table = limits.applied(ReserveTable(rows, log.content.segment_by, default))
+    table = replace(table, rows={row: price for row, price in table.rows.items() if row[0]})
     return Result(table, history=history_rows(records, table.segment_by))

@@ -1,7 +1,6 @@
 """A reserve table as arrays in one log's numbering."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -73,6 +72,3 @@ class ReserveLookup:
         table = np.zeros(self.keys[-1] + 1, np.int64)
         table[self.keys] = np.arange(len(self.keys))
         return table.take(wanted, mode="clip")
-
-    def changed(self, change: Callable[[Floats], Floats]) -> "ReserveLookup":
-        return replace(self, general=change(self.general), prices=change(self.prices))

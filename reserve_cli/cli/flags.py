@@ -4,7 +4,7 @@ import functools
 import inspect
 from collections.abc import Callable
 from dataclasses import Field, dataclass, fields, is_dataclass
-from typing import Annotated, Any, get_origin
+from typing import Annotated, Any, get_args, get_origin
 
 import typer
 
@@ -63,7 +63,7 @@ def _parameter(declared: Field[Any]) -> inspect.Parameter:
         kind, default = list[str] | None, None
     elif kind is bool:
         default = False
-    elif kind == int | str | None:
+    elif str in get_args(kind):
         kind = str | None
     annotation = Annotated[kind, flag(about["panel"], about["help"], about["metavar"], *names)]
     return inspect.Parameter(
@@ -84,16 +84,10 @@ _SHORT_NAMES = {"quiet": ["-q"]}
 output = functools.partial(flag, "Output")
 
 LOGS_HELP = "Files, globs, folders or s3:// addresses; - for standard input."
+RESERVES_HELP = 'A result file, a {"buyer": price} JSON object or a buyer,reserve CSV.'
 
 Logs = Annotated[list[str], typer.Argument(metavar="LOG...", help=LOGS_HELP)]
-ReservesFile = Annotated[
-    str,
-    typer.Option(
-        "--reserves",
-        metavar="FILE",
-        help='A result file, a {"buyer": price} JSON object or a buyer,reserve CSV.',
-    ),
-]
+ReservesFile = Annotated[str, typer.Option("--reserves", metavar="FILE", help=RESERVES_HELP)]
 ReportFile = Annotated[
     str | None, output("Also write a self-contained HTML report.", "FILE.html", "--report")
 ]

@@ -8,6 +8,7 @@ from reserve_cli.arrays import Ints
 from reserve_cli.auction.log import AuctionLog
 from reserve_cli.auction.shard import Shard
 from reserve_cli.notices import Notice
+from reserve_cli.report import Dates
 
 DAY = 86_400 * 10**6  # in the unit of `Shard.time`
 
@@ -86,6 +87,21 @@ def without_stray_dates(log: AuctionLog) -> tuple[AuctionLog, list[Notice]]:
     return log, [Notice("stray_dates", text)]
 
 
+def dates_of(log: AuctionLog) -> Dates:
+    first, last = map(iso_time, time_span(log))
+    return Dates(first=first, last=last)
+
+
+def after(log: AuctionLog, last: str) -> AuctionLog | None:
+    """The auctions later than `last`, which `iso_time` wrote. None if there are none."""
+    try:
+        start = int(np.datetime64(last.removesuffix("Z"), "s").astype(np.int64) + 1) * 10**6
+    except ValueError:
+        return log
+    later = log if time_span(log)[0] >= start else log.changed(_from, start)
+    return later if later.auctions else None
+
+
 def iso_time(time: int) -> str:
     return f"{np.datetime64(time // 10**6, 's')}Z"
 
@@ -102,6 +118,10 @@ def _redated(shard: Shard, start: int, end: int) -> Shard:
     assert shard.time is not None
     times = np.where(shard.time < end + DAY, shard.time, start)
     return replace(shard, time=np.clip(times, start, end - 1))
+
+
+def _from(shard: Shard, start: int) -> Shard:
+    return shard if shard.time is None else shard.take(np.flatnonzero(shard.time >= start))
 
 
 def _span(shard: Shard) -> tuple[int, int]:

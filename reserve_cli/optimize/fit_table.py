@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import compress
 
 import numpy as np
 
@@ -12,10 +13,11 @@ from reserve_cli.auction.replay import revenue_and_fill
 from reserve_cli.auction.reserve_lookup import ReserveLookup
 from reserve_cli.auction.reserve_table import ALL_SEGMENTS, ReserveTable
 from reserve_cli.compute.runner import Progress
-from reserve_cli.optimize import baselines
+from reserve_cli.optimize import baselines, reasons
 from reserve_cli.optimize.days import days_of
 from reserve_cli.optimize.fit_market import FitDiagnostics, make_problem
 from reserve_cli.optimize.guardrails.control_fill import lowered_to_fill
+from reserve_cli.optimize.guardrails.limits import Limits
 from reserve_cli.optimize.guardrails.ranges import ReserveRanges
 from reserve_cli.optimize.guardrails.rules import Guardrails
 from reserve_cli.optimize.market_job import AUXILIARY, WHOLE_LOG, MarketFit, MarketJob, Purpose
@@ -36,14 +38,25 @@ class FitSpec:
     previous: ReserveTable | None = None
     records: HistoryByName = field(default_factory=dict)  # the history that came with `previous`
     nightly: bool = False  # one run of a series, even if it is the first and has no `previous`
+    withdrawn: frozenset[str] = frozenset()  # the buyers whom --back-off leaves without a reserve
+
+    @property
+    def limits(self) -> Limits:
+        return Limits.of(self.options).withdrawing(self.withdrawn)
+
+    @property
+    def required(self) -> ReserveTable | None:
+        """The previous reserves, with the changes that --limits and --back-off make in any case."""
+        return self.previous and Limits(by_buyer=self.limits.by_buyer).applied(self.previous)
 
 
 @dataclass(frozen=True)
 class TableFit:
     table: ReserveTable
-    targets: ReserveTable  # where --robust reserves are heading; the gate tests these too
     records: HistoryByName
-    diagnostics: dict[int, FitDiagnostics]  # by segment, when certified
+    targets: dict[Row, float] = field(default_factory=dict)  # of the rows that are on their way
+    reasons: dict[Row, str] = field(default_factory=dict)  # where there is more than a better price
+    diagnostics: dict[int, FitDiagnostics] = field(default_factory=dict)  # by segment, if certified
 
 
 def fit_table(
@@ -51,9 +64,9 @@ def fit_table(
 ) -> TableFit:
     """Every number here comes from `log` alone, so a fit on part of a log knows only that part."""
     options, previous = spec.options, spec.previous or ReserveTable()
-    market = log.market()
+    market, limits = log.market(), spec.limits
     in_force = None if spec.previous is None else ReserveLookup.of(spec.previous, log)
-    guardrails = Guardrails(options, in_force, market.mean_top_bid)
+    guardrails = Guardrails(options, in_force, market.mean_top_bid, limits.ranges(log.buyers))
     control = log.control_slice() if log.censored else None
     if purpose.deployed:
         guardrails.check_fill(control or log)
@@ -71,13 +84,17 @@ def fit_table(
 
     rows: dict[Row, float] = {}
     targets: dict[Row, float] = {}
+    why: dict[Row, str] = {}
     records = dict(spec.records) if options.robust else {}
     default, diagnostics = previous.default, {}
     for fit in _fit_markets(log, market, job):
         segment = ALL_SEGMENTS if fit.segment == WHOLE_LOG else log.segments[fit.segment]
         keys = [(segment, log.buyers[buyer]) for buyer in fit.buyer_ids.tolist()]
         rows.update(zip(keys, fit.reserves.tolist(), strict=True))
-        targets.update(zip(keys, fit.targets.tolist(), strict=True))
+        for buyer in np.flatnonzero(fit.targets != fit.reserves).tolist():
+            targets[keys[buyer]] = float(fit.targets[buyer])
+        for reason, applies in fit.reasons.items():
+            why.update(dict.fromkeys(compress(keys, applies.tolist()), reason))
         if fit.history:
             records.update(zip(keys, map(tuple, np.transpose(fit.history).tolist()), strict=True))
         if fit.estimate:
@@ -93,20 +110,27 @@ def fit_table(
     if options.method == "uniform":  # one price per segment holds for these buyers too
         shared = {segment: price for (segment, _), price in rows.items()}
         wanted = np.array([shared.get(segment, price) for (segment, _), price in absent.items()])
-    lowest, highest = guardrails.range(_prices(absent))
-    rows.update(zip(absent, np.clip(wanted, lowest, highest).tolist(), strict=True))
+    allowed = guardrails.range(_prices(absent), limits.ranges(buyer for _, buyer in absent))
+    rows.update(zip(absent, allowed.clip(wanted).tolist(), strict=True))
     if robust and robust.hides_absent:
         auctions = int(robust.days.auctions[-1])
         in_control = control.auctions * auctions // log.auctions if control else 0
-        lowered, waiting = step_down_absent(absent, lowest, spec.records, auctions, in_control)
+        lowered, waiting = step_down_absent(absent, allowed.low, spec.records, auctions, in_control)
         rows.update({row: min(price, rows[row]) for row, price in lowered.items()})
         records.update(waiting)
+        why.update(dict.fromkeys(lowered, reasons.BIDS_VANISHED))
 
-    default = float(np.clip(default, *guardrails.range(np.array([previous.default])))[0])
+    allowed = guardrails.range(np.array([previous.default]), limits.ranges([None]))
+    default = float(allowed.clip(np.array([default]))[0])
     table = ReserveTable(dict(sorted(rows.items())), log.segment_by, default)
     if control and options.min_fill:
-        table = lowered_to_fill(control, table, previous, guardrails)
-    return TableFit(table, replace(table, rows=table.rows | targets), records, diagnostics)
+        before = [*(previous.lookup(buyer, s) for s, buyer in table.rows), previous.default]
+        buyers = limits.ranges([*(buyer for _, buyer in table.rows), None])
+        lowest = guardrails.range(np.array(before), buyers).low
+        table = lowered_to_fill(control, table, lowest, options.min_fill)
+        why.update({row: reasons.FILL for row, price in table.rows.items() if price < rows[row]})
+    table = limits.applied(table) if limits.by_buyer else table
+    return TableFit(table, records, targets, why, diagnostics)
 
 
 def fit_uniform(log: AuctionLog) -> ReserveTable:

@@ -1,7 +1,7 @@
 """The forecast: fit on part of the auctions, and replay on the rest."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,7 +14,8 @@ from reserve_cli.auction.order_statistic import kth_smallest
 from reserve_cli.auction.reserve_table import ReserveTable
 from reserve_cli.auction.shard import Shard
 from reserve_cli.compute.runner import Progress
-from reserve_cli.optimize.fit_table import FitSpec, fit_table, fit_uniform
+from reserve_cli.optimize import reasons
+from reserve_cli.optimize.fit_table import FitSpec, TableFit, fit_table, fit_uniform
 from reserve_cli.optimize.market_job import AUXILIARY
 from reserve_cli.report import Holdout
 
@@ -66,9 +67,9 @@ def forecast(
     complete = train.control_slice() if log.censored else None
     tables = {TESTED: fit.table, UNIFORM: fit_uniform(complete or train)}
     if spec.options.robust and spec.options.min_lift is not None:
-        tables[TARGETS] = fit.targets
-    if spec.previous is not None:
-        tables[PREVIOUS] = spec.previous
+        tables[TARGETS] = _targets(fit, spec.previous or ReserveTable())
+    if (required := spec.required) is not None:
+        tables[PREVIOUS] = required
     # No evidence from under the floors went into the uniform reserve, so it is not held at them.
     held_out = shown = compare(test, tables, held=tables.keys() - {UNIFORM})
     control = test.control_slice() if log.censored else None
@@ -96,6 +97,13 @@ def forecast(
     if log.floors is not None and log.floors.logged and not log.censored:
         figures["logged_floors"] = shown.lift(FLOORS_IN_FORCE, against)
     return Forecast(fit.table, held_out, shown, figures)
+
+
+def _targets(fit: TableFit, previous: ReserveTable) -> ReserveTable:
+    """Where the reserves are heading. A cut that only renews a margin for drift is left out."""
+    margins = [row for row, reason in fit.reasons.items() if reason == reasons.MARGIN]
+    unchanged = {(segment, buyer): previous.lookup(buyer, segment) for segment, buyer in margins}
+    return replace(fit.table, rows=fit.table.rows | fit.targets | unchanged)
 
 
 def _times(shard: Shard) -> Keys:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reserve_cli.arrays import Floats, Ints
+from reserve_cli.arrays import Floats, Ints, Mask
 from reserve_cli.auction.market import Market
 from reserve_cli.optimize.fit_market import (
     Fit,
@@ -45,7 +45,8 @@ class MarketFit:
     segment: int
     buyer_ids: Ints  # their numbers in the whole log
     reserves: Floats
-    targets: Floats  # where the reserves are heading, as far as the gate is to judge them
+    targets: Floats  # where the reserves are heading
+    reasons: dict[str, Mask]  # as in `RobustFit`
     diagnostics: FitDiagnostics | None  # if it is certified
     history: History | None  # with --robust
     estimate: Estimate | None  # with --robust, for the whole log
@@ -68,17 +69,25 @@ class MarketJob:
         previous = guardrails.before(market, own)
         ranges = guardrails.ranges(market, own, float(self.fill_targets[segment]))
         problem = make_problem(market, ranges, guardrails.options, self.work)
-        history = estimate = targets = None
+        history = estimate = None
         if self.robust is None:
             fit = find_reserves(problem, previous if self.purpose.deployed else None)
+            targets, reasons = fit.reserves, {}
         else:
             before = np.zeros(market.buyers) if previous is None else previous
-            chosen = fit_robust(problem, self.robust, own, before)
+            limits = guardrails.limits.take(market.buyer_ids)
+            chosen = fit_robust(problem, self.robust, own, before, limits)
             fit, history = Fit(chosen.reserves, chosen.sale_bonus), chosen.history
-            targets = np.where(chosen.renews_margin, before, chosen.targets)
+            targets, reasons = chosen.targets, chosen.reasons
             estimate = chosen.estimate if own is None else None
         diagnostics = certify(problem, fit) if self.purpose.certified else None
-        targets = fit.reserves if targets is None else targets
         return MarketFit(
-            segment, market.buyer_ids, fit.reserves, targets, diagnostics, history, estimate
+            segment,
+            market.buyer_ids,
+            fit.reserves,
+            targets,
+            reasons,
+            diagnostics,
+            history,
+            estimate,
         )

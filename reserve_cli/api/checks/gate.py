@@ -45,12 +45,10 @@ def pass_gate(
         f"{signed_percent(lift)}, under --min-lift {wanted:g} ({percent(wanted)})."
     )
     if not spec.options.robust:
-        raise GuardrailError(
-            f"{shortfall} Nothing was written. On a thin log --robust may do better."
-        )
+        raise GuardrailError(f"{shortfall} On a thin log --robust may do better.")
     gate["waived"] = _waiver(log, spec, tested, base, wanted)
     if gate["waived"] is None:
-        raise GuardrailError(f"{shortfall} Nothing was written.")
+        raise GuardrailError(shortfall)
     text = f"{shortfall} The reserves were written all the same, because {gate['waived']}."
     return fit, [Notice("gate_waived", text)]
 
@@ -67,9 +65,10 @@ def _waiver(
         )
     # Lowering may earn as much as the deepest cut, unless the other changes clearly lose money.
     kept = [*log.map(_least_kept, ReserveLookup.of(tested.table, log))]
-    if spec.previous and log.floors and log.floors.hides_absent:  # a buyer may have no bid left
+    if (before := spec.required) and log.floors and log.floors.hides_absent:
+        # A buyer may have no bid left.
         kept += [
-            tested.table.rows[row] / price for row, price in spec.previous.rows.items() if price
+            tested.table.lookup(b, s) / price for (s, b), price in before.rows.items() if price
         ]
     cut = 1 - max(min(kept), STEP_DOWN)
     if cut > 0 and lift + cut >= wanted and high_end >= min(wanted, 0.0):
@@ -85,14 +84,13 @@ def _untested(log: AuctionLog, spec: FitSpec, fit: TableFit) -> tuple[TableFit, 
     untestable = f"--min-lift cannot be tested: {too_small(log.auctions, spec.options.holdout)}"
     if spec.options.robust and spec.previous and log.floors and log.floors.hides_absent:
         before = {row: spec.previous.lookup(row[1], row[0]) for row in fit.table.rows}
-        least = spec.options.min_reserve or 0.0
-        rows = {row: min(price, max(before[row], least)) for row, price in fit.table.rows.items()}
+        rows = {row: min(price, before[row]) for row, price in fit.table.rows.items()}
         if any(rows[row] < before[row] for row in rows):
-            default = min(fit.table.default, max(spec.previous.default, least))
-            table = replace(fit.table, rows=rows, default=default)
+            default = min(fit.table.default, spec.previous.default)
+            table = spec.limits.applied(replace(fit.table, rows=rows, default=default))
             note = "The floors in force may be the cause, so reserves were lowered but not raised."
             return replace(fit, table=table), [Notice("gate_untested", f"{untestable} {note}")]
-    raise GuardrailError(f"{untestable} Nothing was written.")
+    raise GuardrailError(untestable)
 
 
 def _lift_and_high_end(tested: Forecast, name: str, base: str) -> tuple[float, float]:

@@ -3,6 +3,7 @@
 import math
 
 from reserve_cli.api.bid_log import BidLog
+from reserve_cli.api.checks.limits import unknown_buyer_warnings
 from reserve_cli.api.checks.matching import check_match
 from reserve_cli.api.exchange import check_exchange, rules_warnings
 from reserve_cli.auction.reserve_table import ALL_SEGMENTS, ReserveTable
@@ -17,7 +18,7 @@ def check_solve(log: BidLog, options: SolveOptions, previous: Result | None) -> 
     """Raise an InputError for what cannot be solved. Returns warnings."""
     check_exchange(log.plan.options, options)
     _check_memory(log)
-    warnings = _flag_warnings(log, options)
+    warnings = _flag_warnings(log, options) + unknown_buyer_warnings(log, options, previous)
     if previous is not None:
         _check_previous(log, previous.reserves, options)
         warnings += check_match(log, previous, "--previous")
@@ -70,10 +71,11 @@ def _flag_warnings(log: BidLog, options: SolveOptions) -> list[Notice]:
             "only default_reserve. To have them, solve each currency with --where."
         )
         warnings.append(Notice("no_all_segments_rows", text))
-    if len(log.reading.currencies) > 1 and (options.min_reserve or options.max_reserve is not None):
+    limited = options.min_reserve or options.max_reserve is not None or options.limits
+    if len(log.reading.currencies) > 1 and limited:
         text = (
-            "--min-reserve and --max-reserve are applied as the same number in every currency. "
-            "For limits that differ, solve each currency with --where."
+            "--min-reserve, --max-reserve and --limits are applied as the same number in every "
+            "currency. For limits that differ, solve each currency with --where."
         )
         warnings.append(Notice("limits_across_currencies", text))
     return warnings

@@ -7,6 +7,7 @@ import numpy as np
 
 from reserve_cli.api.report import replay
 from reserve_cli.api.report.warnings import floor_warnings
+from reserve_cli.arrays import Floats
 from reserve_cli.auction.compare import PREVIOUS, TESTED, compare
 from reserve_cli.auction.lift import FLOORS_IN_FORCE, NO_RESERVES
 from reserve_cli.auction.log import AuctionLog
@@ -86,9 +87,9 @@ def replay_report(
     return report, outcome
 
 
-def first_price_report(log: AuctionLog, control_share: float) -> Report:
-    """Buyers change first-price bids to suit the floors, so only what happened is reported."""
-    arms, market = arms_of(log, first_price=True), log.market()
+def live_report(log: AuctionLog, control_share: float, first_price: bool) -> Report:
+    """Only what happened under the floors that ran, with no other reserves replayed."""
+    arms, market = arms_of(log, first_price), log.market()
     report = Report(
         auctions=log.auctions,
         buyers=market.buyers,
@@ -114,10 +115,12 @@ def add_fit(
     fit: TableFit,
     outcome: Outcome,
     unguarded: ReserveTable | None,
+    left_out: Floats | None,
 ) -> None:
     """Segments are separate problems, so their bounds and other figures add up.
 
-    `unguarded` is the fit without guardrails, if there are any.
+    `unguarded` is the fit without guardrails, if there are any. If the fit left out some auctions,
+    `left_out` is the most that they can earn in each segment.
     """
     if unguarded is not None:
         without = outcome_of(log, ReserveLookup.of(unguarded, log)).revenue
@@ -128,16 +131,20 @@ def add_fit(
     report["upper_bound"] = report["lp"] = report["rounding"] = report["polish"] = None
     if not (parts := list(fit.diagnostics.values())):
         return
-    baselines = _total([part.baselines for part in parts], "uniform", "greedy", "lazy")
-    report["baselines"] = cast(Baselines, {**report["baselines"], **baselines})
+    if left_out is None:
+        baselines = _total([part.baselines for part in parts], "uniform", "greedy", "lazy")
+        report["baselines"] = cast(Baselines, {**report["baselines"], **baselines})
+    bounds = np.zeros(len(log.segments)) if left_out is None else left_out.copy()
+    bounds[[*fit.diagnostics]] += [part.upper_bound or 0.0 for part in parts]
+    lps = [part.lp for part in parts if part.lp]
     ranked = replay.ranked_segments(outcome)
     for row, segment in zip(report.get("segments", ()), ranked, strict=False):
-        row["upper_bound"] = fit.diagnostics[segment].upper_bound
+        row["upper_bound"] = float(bounds[segment]) if lps else None
     if stops := [part.polish_stopped_by for part in parts if part.polish_stopped_by]:
         report["polish"] = PolishReport(stopped_by=max(stops, key=_STOPS.index))
-    if lps := [part.lp for part in parts if part.lp]:
+    if lps:
         solvers = {lp["solver"] for lp in lps}
-        report["upper_bound"] = sum(part.upper_bound or 0.0 for part in parts)
+        report["upper_bound"] = float(bounds.sum())
         report["lp"] = LpReport(
             solver=solvers.pop() if len(solvers) == 1 else "mixed",
             value=sum(lp["value"] for lp in lps),

@@ -1,16 +1,19 @@
 """Warnings about what a report's figures mean."""
 
+from typing import cast
+
 from reserve_cli.auction.compare import TESTED, UNIFORM
 from reserve_cli.auction.lift import FLOORS_IN_FORCE, NO_RESERVES
 from reserve_cli.auction.log import AuctionLog
 from reserve_cli.auction.outcome import Outcome, largest_sale, outcome_of
 from reserve_cli.auction.reserve_lookup import ReserveLookup
 from reserve_cli.auction.reserve_table import ReserveTable
-from reserve_cli.notices import Notice
+from reserve_cli.notices import Notice, listed
+from reserve_cli.optimize.floors.live import had_floors
 from reserve_cli.optimize.holdout import Forecast, too_small
 from reserve_cli.options import SolveOptions
-from reserve_cli.output.wording import counted, percent, price, signed_percent
-from reserve_cli.report import Report
+from reserve_cli.output.wording import counted, money, percent, price, signed_percent
+from reserve_cli.report import Earned, Report
 
 # These decide only when to warn. Lower values warn sooner, and more often by chance.
 _FAR_UNDER = 0.5  # a forecast under this share of the in-sample lift suggests overfitting
@@ -18,6 +21,19 @@ _WORTH_SAYING = 0.01  # a difference in lift
 _ONE_SALE_SHARE, _MANY_AUCTIONS = 0.05, 100  # of the revenue, on a log of at least this size
 _WILD_PRICE = 50  # times the mean price
 _MANY_STRAYS = 0.02  # of the censored buyers' bids
+_SUDDEN_LOSS = 0.5  # one night among several must lose by this much more than its interval's margin
+_ROUTINE = {
+    *("censored_log", "min_fill_unjudged"),  # facts of the set-up
+    *("gate_waived", "overfit", "uniform_leads", "floors_lead"),  # one holdout's chance
+}
+
+
+def set_routine_aside(report: Report) -> None:
+    """Move what a nightly job sees on ordinary nights from the warnings to `notes`."""
+    for part in (report, *report.get("currencies", {}).values()):
+        notices = [Notice(**row) for row in part["notices"]]
+        part["notes"] = listed(n for n in notices if n.code in _ROUTINE)["notices"]
+        part.update(cast(Report, listed(n for n in notices if n.code not in _ROUTINE)))
 
 
 def floor_warnings(log: AuctionLog, has_control: bool) -> list[Notice]:
@@ -47,6 +63,28 @@ def floor_warnings(log: AuctionLog, has_control: bool) -> list[Notice]:
         )
         notices.append(Notice("lower_floors", text))
     return notices
+
+
+def loss_warnings(log: AuctionLog, report: Report) -> list[Notice]:
+    """A loss that is clear over the last nights, or clear beyond doubt on this log alone."""
+    if (live := report.get("live")) is None or not any(log.map(had_floors)):
+        return []
+    pooled, slack = report.get("live_pooled"), 0.0
+    measured: list[tuple[Earned, str]] = []
+    if pooled and pooled["nights"] > 1:
+        measured.append((pooled, f"over the last {pooled['nights']} nights"))
+        slack = _SUDDEN_LOSS * ((live["lift_high"] or 0.0) - (live["lift"] or 0.0))
+    for figures, when in [*measured, (live, "on this log")]:
+        high = -1.0 if figures["lift"] == -1 else figures["lift_high"]
+        if high is not None and high + slack * (figures is live) < 0:
+            text = (
+                f"The reserves lose money: the live lift {when} is "
+                f"{signed_percent(figures['lift'])}, a loss of {money(-(figures['gain'] or 0.0))}. "
+                "The forecast cannot see buyers who react to floors. --back-off withdraws their "
+                "reserves; if the loss stays even so, turn the reserves off."
+            )
+            return [Notice("live_loss", text)]
+    return []
 
 
 def fill_warnings(

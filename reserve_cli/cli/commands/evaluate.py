@@ -4,12 +4,13 @@ from typing import Annotated, Any
 
 import typer
 
+from reserve_cli.auction.reserve_table import ReserveTable
 from reserve_cli.cli.flags import (
     LOGS_HELP,
+    RESERVES_HELP,
     DisplayFlags,
     Given,
     ReportFile,
-    ReservesFile,
     with_groups,
 )
 from reserve_cli.cli.job import reading_log, show_warnings, size_thread_pools
@@ -17,7 +18,7 @@ from reserve_cli.compute.resources import Resources
 from reserve_cli.errors import InputError
 from reserve_cli.logs.read_options import ReadOptions
 from reserve_cli.notices import Notice
-from reserve_cli.options import ExchangeOptions, Rule, take_fields
+from reserve_cli.options import NEEDS_RESERVES, ExchangeOptions, Rule, take_fields
 from reserve_cli.report import Result
 
 # Options that change which bids are read or what they mean, as opposed to how text is decoded.
@@ -34,7 +35,12 @@ def evaluate(
         list[str] | None,
         typer.Argument(metavar="[LOG...]", help=f"{LOGS_HELP} Default: the log that was solved."),
     ] = None,
-    reserves: ReservesFile,
+    reserves: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE", help=f"{RESERVES_HELP} Without it, only the live lift of --floor-col."
+        ),
+    ] = None,
     baseline: Annotated[
         str | None, typer.Option(metavar="FILE", help="Other reserves to compare with.")
     ] = None,
@@ -64,10 +70,13 @@ def evaluate(
     from reserve_cli.output.result.file import read_result
     from reserve_cli.output.terminal.show import show_evaluation, show_json
 
+    if reserves is None and not (logs and reading.floor_col and reading.control):
+        raise InputError(NEEDS_RESERVES)
     outputs = check_report_name(report, reserves, baseline)
-    result = read_result(reserves)
+    result = Result(ReserveTable()) if reserves is None else read_result(reserves)
+    name = reserves or "the logged floors"
     old = None if baseline is None else read_result(baseline)
-    paths = logs or _solved_log(reserves, result)
+    paths = logs or _solved_log(name, result)
     inherited = rules_to_inherit(result, given)
     values = ({} if logs else solved_with(result)) | inherited | given
     options = ExchangeOptions(**take_fields(ExchangeOptions, values))
@@ -77,7 +86,7 @@ def evaluate(
         from reserve_cli.api.report.build import add_notices
 
         progress("Replaying", 0, 0)
-        found = evaluate_log(log, result, old, rule, options, bool(inherited))
+        found = evaluate_log(log, result if reserves else None, old, rule, options, bool(inherited))
         if not logs and log.fingerprint != result.source.get("fingerprint"):
             changed = "has changed"
             if take_fields(ReadOptions, given):
@@ -97,12 +106,12 @@ def evaluate(
         if report is not None:
             from reserve_cli.api.report.html import write_report
 
-            write_report(report, log, options, replayed, reserves, rule)
+            write_report(report, log, options, replayed, name, rule)
     show_warnings(found["warnings"])
     if display.json:
         show_json(found)
     elif not display.quiet:
-        show_evaluation(replayed, reserves)
+        show_evaluation(replayed, name)
 
 
 def _flags_not_repeated(source: dict[str, Any], options: ReadOptions) -> str:

@@ -13,7 +13,6 @@ days without floors can. Where each day lies in one arm, the mean days are compa
 import math
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import cast
 
 import numpy as np
 
@@ -69,13 +68,13 @@ class Arms:
 
     def live(self, share: float) -> Live:
         measured = self._by_auction(share) if self.days is None else _by_day(*self.days)
-        facts = {
-            "revenue": float(self.y.sum()),
-            "unit": "auction" if self.days is None else "day",
-            "control_share": share,
-            "control_auctions": int(self.auctions[1]),
-        }
-        return cast(Live, {**measured, **facts})
+        return Live(
+            **measured,
+            revenue=float(self.y.sum()),
+            unit="auction" if self.days is None else "day",
+            control_share=share,
+            control_auctions=int(self.auctions[1]),
+        )
 
     def _by_auction(self, share: float) -> Earned:
         """Each auction's arm is a separate draw, so the arms' sizes add to the error too."""
@@ -127,6 +126,11 @@ def arms_of(log: AuctionLog, first_price: bool = False) -> Arms:
     highest *= _FIRST_PRICE_REACH if first_price else 1.0
     arms = Arms(log.censored, *log.sum(_arm_totals, highest, first_price))
     return replace(arms, days=_whole_days(log, first_price))
+
+
+def had_floors(shard: Shard) -> bool:
+    """With none, the arms differ only by chance."""
+    return bool(shard.floors.any())
 
 
 def _by_day(floored: FloatMatrix, control: FloatMatrix) -> Earned:

@@ -4,21 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 
+from reserve_cli.arrays import Floats
 from reserve_cli.auction.log import AuctionLog
 from reserve_cli.auction.outcome import outcome_of
 from reserve_cli.auction.reserve_lookup import ReserveLookup
 from reserve_cli.auction.reserve_table import ReserveTable
-from reserve_cli.optimize.guardrails.rules import Guardrails
 
 _HALVINGS = 10  # each is a pass over the slice, and halves the error in the factor
 
 
 def lowered_to_fill(
-    control: AuctionLog, table: ReserveTable, previous: ReserveTable, guardrails: Guardrails
+    control: AuctionLog, table: ReserveTable, lowest: Floats, wanted: float
 ) -> ReserveTable:
-    """Scale all reserves by the largest factor that sells enough, each within its own range."""
-    before = [previous.lookup(buyer, segment) for segment, buyer in table.rows]
-    lowest = guardrails.range(np.array([*before, previous.default]))[0]
+    """Scale all reserves by the largest factor that sells enough.
+
+    None goes under `lowest`, which has a price for each row and then for the default.
+    """
     prices = np.array([*table.rows.values(), table.default])
 
     def scaled(factor: float) -> ReserveTable:
@@ -26,8 +27,7 @@ def lowered_to_fill(
         return replace(table, rows=dict(zip(table.rows, rows, strict=True)), default=default)
 
     def sells_enough(tried: ReserveTable) -> bool:
-        fill = outcome_of(control, ReserveLookup.of(tried, control)).fill
-        return fill >= (guardrails.options.min_fill or 0.0)
+        return outcome_of(control, ReserveLookup.of(tried, control)).fill >= wanted
 
     if sells_enough(table):
         return table

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reserve_cli.arrays import Floats
+from reserve_cli.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,9 @@ class ReserveRanges:
     def restrict(self) -> bool:
         """Whether any price is ruled out."""
         return bool(self.low.any() or np.isfinite(self.high).any())
+
+    def take(self, buyers: Ints) -> "ReserveRanges":
+        return ReserveRanges(self.low[buyers], self.high[buyers])
 
     def clip(self, reserves: Floats) -> Floats:
         return np.minimum(np.maximum(reserves, self.low), self.high)

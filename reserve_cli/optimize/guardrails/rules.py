@@ -26,12 +26,12 @@ class Guardrails:
     options: SolveOptions
     previous: ReserveLookup | None
     typical_price: float  # the log's mean top bid
+    limits: ReserveRanges  # of each buyer in the log
 
     def ranges(self, market: Market, segment: int | None, min_fill: float) -> ReserveRanges:
         """For a market that is one segment, or all of them."""
-        before = self.before(market, segment)
-        low, high = self.range(np.zeros(market.buyers) if before is None else before)
-        return ReserveRanges(low, high, min_fill)
+        before, limits = self.before(market, segment), self.limits.take(market.buyer_ids)
+        return replace(limits if before is None else self.range(before, limits), min_fill=min_fill)
 
     def before(self, market: Market, segment: int | None) -> Floats | None:
         if self.previous is None:
@@ -40,21 +40,19 @@ class Guardrails:
             return self.previous.general[market.buyer_ids]
         return self.previous.find(market.buyer_ids, segment)[0]
 
-    def range(self, before: Floats) -> tuple[Floats, Floats]:
-        least, most = self.options.min_reserve or 0.0, self.options.max_reserve
-        low = np.full(len(before), least)
-        high = np.full(len(before), np.inf if most is None else most)
+    def range(self, before: Floats, limits: ReserveRanges) -> ReserveRanges:
+        """As near to each previous reserve as --max-change asks, but always within `limits`."""
         if self.previous is None or (change := self.options.max_change) is None:
-            return low, high
-        first_step = max(change * self.typical_price, least)
-        low = np.minimum(np.maximum(low, before * (1 - change)), high)
-        high = np.minimum(high, np.where(before > 0, before * (1 + change), first_step))
-        return low, np.maximum(low, high)
+            return limits
+        highest = np.where(before > 0, before * (1 + change), change * self.typical_price)
+        return ReserveRanges(limits.clip(before * (1 - change)), limits.clip(highest))
 
     def lowest(self, log: AuctionLog) -> ReserveLookup:
         """The lowest reserves allowed, which sell the most."""
         before = self.previous or ReserveLookup.of(ReserveTable(), log)
-        return before.changed(lambda prices: self.range(prices)[0])
+        in_rows = self.limits.take(before.keys % len(log.buyers))
+        general = self.range(before.general, self.limits).low
+        return replace(before, general=general, prices=self.range(before.prices, in_rows).low)
 
     def check_fill(self, log: AuctionLog) -> None:
         """Raise if no allowed reserves reach --min-fill on these auctions.
@@ -98,19 +96,13 @@ class Guardrails:
         return np.asarray(np.minimum(reachable, enough))
 
 
-def within_limits(table: ReserveTable, options: SolveOptions) -> ReserveTable:
-    """The table with each reserve brought between --min-reserve and --max-reserve."""
-    prices = np.array([*table.rows.values(), table.default])
-    *rows, default = np.clip(prices, options.min_reserve or 0.0, options.max_reserve).tolist()
-    return replace(table, rows=dict(zip(table.rows, rows, strict=True)), default=default)
-
-
 def check_reachable(previous: ReserveTable, options: SolveOptions) -> None:
     """Refuse a previous reserve that --max-change cannot bring into the allowed range."""
     if options.max_change is None:
         return
     change, least, most = options.max_change, options.min_reserve or 0.0, options.max_reserve
-    rows = [(f"buyer {buyer!r}", price) for (_, buyer), price in previous.rows.items()]
+    own = options.limits or ()
+    rows = [(f"buyer {b!r}", price) for (_, b), price in previous.rows.items() if b not in own]
     for name, price in [*rows, ("new buyers (default_reserve)", previous.default)]:
         if 0 < price * (1 + change) * (1 + 1e-15) < least:
             flag = f"up to --min-reserve {least:g}"

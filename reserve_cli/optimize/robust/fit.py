@@ -6,6 +6,7 @@ import numpy as np
 
 from reserve_cli.arrays import Floats, Mask
 from reserve_cli.auction.compare import STEP_DOWN
+from reserve_cli.optimize import reasons
 from reserve_cli.optimize.days import Days
 from reserve_cli.optimize.guardrails.min_fill import with_min_fill
 from reserve_cli.optimize.guardrails.ranges import ReserveRanges
@@ -64,14 +65,18 @@ class RobustContext:
 class RobustFit:
     reserves: Floats
     targets: Floats  # the reserves before --max-change is applied
-    renews_margin: Mask  # the target is a cut that only keeps the margin for drift
+    reasons: dict[str, Mask]  # for a change, beyond a better price; the later outranks
     sale_bonus: float  # with which --min-fill was met
     history: History
     estimate: Estimate
 
 
 def fit_robust(
-    problem: Problem, context: RobustContext, segment: int | None, previous: Floats
+    problem: Problem,
+    context: RobustContext,
+    segment: int | None,
+    previous: Floats,
+    limits: ReserveRanges,
 ) -> RobustFit:
     """The best reserves are found without `--max-change`, and then approached as far as it allows.
 
@@ -94,29 +99,36 @@ def fit_robust(
 
     # 2. Set up the estimate of each buyer's curve.
     weighting = BidWeighting(context.days, _decay(today, drift))
-    estimator = Estimator(
-        market, weighting, bid_prices, drift, _limit_prices(problem), context.prior
-    )
+    ends = np.transpose([ranges.low, ranges.high, limits.low, limits.high])
+    ends = np.nan_to_num(ends, posinf=0.0)
+    estimator = Estimator(market, weighting, bid_prices, drift, ends, context.prior)
     vanished &= estimator.under_floor.extrapolated  # a control slice shows where the bids have gone
 
     # 3. Choose the target reserves, and move toward them within the guardrails.
     def choose_targets(problem: Problem) -> tuple[Floats, Estimate]:
-        allowed = _allowed_rungs(problem, estimator)
-        estimate = _settled_estimate(problem, estimator, allowed)
+        allowed = _allowed_rungs(limits, estimator)
+        estimate = _settled_estimate(problem, estimator, allowed, limits)
         best = _best_prices(estimate, allowed, _one_night_ranges(ranges, estimator))
         return np.where(vanished, np.minimum(best, STEP_DOWN * previous), best), estimate
 
     targets, estimate = choose_targets(problem)
     step = ranges.clip(targets)
     reserves, sale_bonus = with_min_fill(problem, step, lambda p: ranges.clip(choose_targets(p)[0]))
-    targets = np.where(reserves == step, targets, reserves)
-    renews_margin = (targets < previous) & (previous < targets * np.exp(_WIDEST_MARGIN * drift))
+    targets = limits.clip(np.where(reserves == step, targets, reserves))
+    under = estimator.under_floor
+    why = {
+        reasons.EXPLORING: under.extrapolated & (reserves < under.cutoff),
+        reasons.MARGIN: (targets < previous)
+        & (previous < targets * np.exp(_WIDEST_MARGIN * drift)),
+        reasons.FILL: reserves != step,
+        reasons.BIDS_VANISHED: vanished,
+    }
 
     # 4. Record what tomorrow's log is to be compared with.
     waiting = still_waiting(history, reserves, previous)
     seen = with_reserves(history, today, reserves)
     history = History(*np.where(vanished, waiting, seen))
-    return RobustFit(reserves, targets, renews_margin, sale_bonus, history, estimate)
+    return RobustFit(reserves, targets, why, sale_bonus, history, estimate)
 
 
 def _history_from_log(problem: Problem, bid_prices: Ladder, days: Days) -> History:
@@ -153,19 +165,11 @@ def _decay(today: DayBids, drift: Floats) -> Floats:
     )
 
 
-def _limit_prices(problem: Problem) -> Floats:
-    """(buyers, 4): the ends of each buyer's range, with and without --max-change; 0 for none."""
-    options, ranges = problem.options, problem.ranges
-    ends = ranges.low, ranges.high, options.min_reserve or 0.0, options.max_reserve or 0.0
-    return np.asarray(np.nan_to_num(np.transpose(np.broadcast_arrays(*ends)), posinf=0.0))
-
-
-def _allowed_rungs(problem: Problem, estimator: Estimator) -> Mask:
-    """Within --min-reserve and --max-reserve, and at most one step under an unexplored floor."""
-    options, prices, under = problem.options, estimator.ladder.price, estimator.under_floor
-    most = np.inf if options.max_reserve is None else options.max_reserve
-    least = np.clip(STEP_DOWN * under.cutoff * under.extrapolated, options.min_reserve or 0, most)
-    return np.asarray((prices >= least[estimator.owners]) & (prices <= most))
+def _allowed_rungs(limits: ReserveRanges, estimator: Estimator) -> Mask:
+    """Within the limits, and at most one step under an unexplored floor."""
+    prices, under, owners = estimator.ladder.price, estimator.under_floor, estimator.owners
+    least = limits.clip(STEP_DOWN * under.cutoff * under.extrapolated)
+    return np.asarray((prices >= least[owners]) & (prices <= limits.high[owners]))
 
 
 def _one_night_ranges(ranges: ReserveRanges, estimator: Estimator) -> ReserveRanges:
@@ -175,14 +179,12 @@ def _one_night_ranges(ranges: ReserveRanges, estimator: Estimator) -> ReserveRan
     return replace(ranges, high=np.minimum(ranges.high, one_step_up))
 
 
-def _settled_estimate(problem: Problem, estimator: Estimator, allowed: Mask) -> Estimate:
+def _settled_estimate(
+    problem: Problem, estimator: Estimator, allowed: Mask, limits: ReserveRanges
+) -> Estimate:
     """The estimate once each buyer's rivals are at about their own best reserves."""
-    ladder, options = estimator.ladder, problem.options
-    reserves = np.clip(
-        _FIRST_GUESS * np.exp(estimator.stats.log_level),
-        options.min_reserve or 0,
-        options.max_reserve,
-    )
+    ladder = estimator.ladder
+    reserves = limits.clip(_FIRST_GUESS * np.exp(estimator.stats.log_level))
     for done in range(1, _ROUNDS + 1):
         estimate = estimator.estimate(reserves, problem.sale_bonus)
         best = ladder.price[peaks(ladder.starts, np.where(allowed, estimate.gain, -np.inf))]

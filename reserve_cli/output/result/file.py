@@ -54,7 +54,7 @@ def write_result(result: Result, address: str) -> None:
 
 def read_result(address: str) -> Result:
     """Read a result file or a plain list of prices. The content decides which, not the name."""
-    data = _read_bytes(address)
+    data = read_bytes(address)
     if data.startswith(b"PAR1"):
         from reserve_cli.output.result import parquet_form
 
@@ -76,7 +76,7 @@ def read_result(address: str) -> Result:
     return Result(read_price_list(data, address))
 
 
-def _read_bytes(address: str) -> bytes:
+def read_bytes(address: str) -> bytes:
     with storage_errors(address), open_binary(address) as stream:
         size = stream.seek(0, 2)
         if size > MAX_BYTES:

@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -33,7 +33,7 @@ _SEGMENT = re.compile(
 
 
 @dataclass(frozen=True)
-class _Row:
+class PriceCell:
     place: str
     segment: list[str]
     buyer: str
@@ -49,33 +49,29 @@ class _Columns:
 
 def read_price_list(data: bytes, name: str) -> ReserveTable:
     """Columns left of the buyer are segments; `*` is every segment, or every other buyer."""
-    refuse_foreign(data, name)
-    text = decode_text(data, name).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    lines = text.split("\n")
-    dialect = find_dialect([f"{line}\n" for line in lines[:SAMPLE_LINES]], None, _header_fit)
-    if dialect is None:
-        raise InputError(f"{name} is empty. It needs a header buyer,reserve and one row per buyer.")
-    cells = _cells("\n".join(lines[dialect.lines :]), dialect, name)
+    names, cells = read_sheet(data, name, _header_fit, "buyer,reserve")
     base = None
-    if dialect.names[-len(BASE_HEADER) :] == BASE_HEADER:
-        buyer = len(dialect.names) - len(BASE_HEADER)
-        columns = _Columns(list(range(buyer)), buyer, len(dialect.names) - 1)
+    if names[-len(BASE_HEADER) :] == BASE_HEADER:
+        buyer = len(names) - len(BASE_HEADER)
+        columns = _Columns(list(range(buyer)), buyer, len(names) - 1)
         others = [(place, row) for place, row in cells if any(row) and row[buyer + 1] != MULTIPLIER]
         base = base_of_rows(_base_rows(others, buyer, name), name)
         cells = [(place, row) for place, row in cells if row[buyer + 1] == MULTIPLIER]
     else:
-        columns = _columns(dialect.names, [row for _, row in cells], name)
+        columns = _columns(names, [row for _, row in cells], name)
     rows = [
-        _Row(place, [row[i] for i in columns.segments], row[columns.buyer], row[columns.reserve])
+        PriceCell(
+            place, [row[i] for i in columns.segments], row[columns.buyer], row[columns.reserve]
+        )
         for place, row in cells
         if row[columns.buyer] or row[columns.reserve]
     ]
     if not rows:
         raise InputError(f"{name} has a header but no reserves. Add a row such as dsp-a,1.25.")
-    scale = 1e6 if is_micros(dialect.names[columns.reserve]) else 1.0
+    scale = 1e6 if is_micros(names[columns.reserve]) else 1.0
     prices: dict[tuple[Segment, str] | None, float] = {}
     places: dict[tuple[Segment, str] | None, str] = {}
-    for row, price in zip(rows, _prices(rows, name), strict=True):
+    for row, price in zip(rows, read_prices(rows, name), strict=True):
         key = _key(row)
         if key in prices:
             raise InputError(
@@ -85,16 +81,31 @@ def read_price_list(data: bytes, name: str) -> ReserveTable:
         prices[key], places[key] = price / scale, row.place
     return ReserveTable(
         {key: price for key, price in prices.items() if key is not None},
-        tuple(unescape_cell(dialect.names[index]) for index in columns.segments),
+        tuple(unescape_cell(names[index]) for index in columns.segments),
         prices.get(None, 0.0),
         base,
     )
 
 
+def read_sheet(
+    data: bytes, name: str, header_fit: Callable[[Sequence[str]], float], header: str
+) -> tuple[list[str], list[tuple[str, list[str]]]]:
+    """The column names, and each row with its place, of a small CSV that people edit."""
+    refuse_foreign(data, name)
+    text = decode_text(data, name).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    lines = text.split("\n")
+    dialect = find_dialect([f"{line}\n" for line in lines[:SAMPLE_LINES]], None, header_fit)
+    if dialect is None:
+        raise InputError(f"{name} is empty. It needs a header {header} and one row per buyer.")
+    return dialect.names, _cells("\n".join(lines[dialect.lines :]), dialect, name)
+
+
 def _base_rows(cells: list[tuple[str, list[str]]], at: int, file: str) -> list[tuple[str, BaseRow]]:
     """The rows that hold base prices. `at` is the place of the buyer's column."""
     rows = []
-    numbers = _prices([_Row(place, [], row[at], row[at + 4]) for place, row in cells], file)
+    numbers = read_prices(
+        [PriceCell(place, [], row[at], row[at + 4]) for place, row in cells], file
+    )
     for (place, row), number in zip(cells, numbers, strict=True):
         if set(row[:at]) - {WILDCARD, ""}:
             raise InputError(f"{place}: base prices hold in all segments. Write * in each column.")
@@ -185,7 +196,7 @@ def _only(names: list[str], tiers: Tiers, role: str, file: str) -> int:
     return names.index(found[0])
 
 
-def _prices(rows: list[_Row], file: str) -> list[float]:
+def read_prices(rows: list[PriceCell], file: str) -> list[float]:
     column = pl.Series([row.price for row in rows], dtype=pl.String)
     try:
         numbers = read_numbers(column, None)
@@ -211,7 +222,7 @@ def _prices(rows: list[_Row], file: str) -> list[float]:
     return prices
 
 
-def _ambiguous(row: _Row) -> InputError:
+def _ambiguous(row: PriceCell) -> InputError:
     digits = "".join(c for c in row.price if c in "0123456789.,").replace(",", ".")
     return InputError(
         f"{row.place}: the reserve {quoted(row.price)} is ambiguous. Write all prices with a "
@@ -219,7 +230,7 @@ def _ambiguous(row: _Row) -> InputError:
     )
 
 
-def _key(row: _Row) -> tuple[Segment, str] | None:
+def _key(row: PriceCell) -> tuple[Segment, str] | None:
     """The table's key for a row, or None for the default."""
     if row.buyer in MISSING:
         raise InputError(

@@ -1,0 +1,42 @@
+"""List the reserves that moved, each with its reason and the price that it is heading for."""
+
+from reserve_cli.auction.reserve_table import ALL_SEGMENTS, ReserveTable
+from reserve_cli.optimize import reasons
+from reserve_cli.optimize.fit_table import FitSpec, TableFit
+from reserve_cli.report import Change
+
+
+def list_changes(
+    spec: FitSpec, fit: TableFit, unguarded: ReserveTable | None, retried: frozenset[str]
+) -> list[Change]:
+    """Without --robust, a reserve that --max-change holds back heads for the `unguarded` one."""
+    previous, limits, changes = spec.previous or ReserveTable(), spec.limits, []
+    step = None if spec.options.robust else spec.options.max_change
+    for row, price in fit.table.rows.items():
+        segment, buyer = row
+        before, (least, most) = previous.lookup(buyer, segment), limits.of_buyer(buyer)
+        if price == before:
+            continue
+        target = fit.targets.get(row, price)
+        if unguarded and step is not None and abs(price - before) >= step * before * (1 - 1e-9):
+            target = min(max(unguarded.lookup(buyer, segment), least), most)
+        if buyer in spec.withdrawn:
+            reason = reasons.WITHDRAWN
+        elif buyer in retried:
+            reason = reasons.RETRY
+        elif not least <= before <= most:
+            reason = reasons.LIMIT
+        elif row not in previous.rows and (ALL_SEGMENTS, buyer) not in previous.rows:
+            reason = reasons.NEW_ROW
+        else:
+            reason = fit.reasons.get(row, reasons.BETTER_PRICE)
+        change: Change = {
+            "segment": dict(zip(fit.table.segment_by, segment, strict=False)),
+            "buyer": buyer,
+            "from": before,
+            "to": price,
+            "target": target if (target - price) * (price - before) > 0 else price,
+            "reason": reason,
+        }
+        changes.append(change)
+    return changes

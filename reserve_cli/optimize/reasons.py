@@ -1,0 +1,11 @@
+"""Why a reserve moved, in the words of the report."""
+
+BETTER_PRICE = "earns more"
+NEW_ROW = "first bids seen"
+LIMIT = "outside the limits"
+FILL = "to meet the fill rate"
+BIDS_VANISHED = "bids dried up"
+MARGIN = "keeps a margin for drift"
+EXPLORING = "tries a price under the floor"
+WITHDRAWN = "withdrawn: the buyer reacts to floors"
+RETRY = "tried again after a withdrawal"
