@@ -58,7 +58,7 @@ def grid_greedy(log: BidLog) -> Floats:
     problem = make_problem(log, SolveOptions(grid="linear", candidates=CANDIDATES))
     grid = choose_candidates(problem, CANDIDATES).grid
     reserves = baselines.top_bid_curves(problem.market, grid, baselines.GREEDY).best_prices()
-    earned, _ = revenue_and_fill(problem.market, reserves)
+    (earned,), _ = revenue_and_fill(problem.market, reserves)
     return reserves if earned > problem.market.zero_revenue else np.zeros_like(reserves)
 
 

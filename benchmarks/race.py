@@ -85,7 +85,7 @@ class ReferenceLp:
     def shortfall(self, variables: Floats) -> float:
         """At most how far under the optimum, as a share, the objective at these q is."""
         q = distribution_of(self.grid, variables[: len(self.grid.price)])
-        return 1 - self.problem.market.sum(lp_value, q, 0.0) / self.optimum_high
+        return 1 - self.problem.market.sum(lp_value, q, np.zeros(1)) / self.optimum_high
 
 
 def run(workdir: Path, sizes: Sequence[int] = SIZES, cap: float = CAP, plot: Path = PLOT) -> str:
@@ -166,7 +166,9 @@ def _fits(log: BidLog) -> dict[str, Fit]:
     market, fits = market_of(log), {}
     for name, rule in rules.items():
         seconds, reserves = _timed(rule)
-        fits[name] = Fit(seconds, revenue_and_fill(market, reserves)[0] / market.zero_revenue - 1)
+        fits[name] = Fit(
+            seconds, revenue_and_fill(market, reserves)[0][0] / market.zero_revenue - 1
+        )
     return fits
 
 

@@ -1,11 +1,20 @@
-"""A market: a set of auctions for which one reserve per buyer is to be found."""
+"""A market: a set of auctions for which one reserve per buyer is to be found.
+
+Many small segments make one market, in which a buyer has a separate number in each segment. The
+segments are then its submarkets: they share no buyer, so every pass over the auctions serves all of
+them at once, and only totals and choices are kept apart. Any other market has one submarket.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from reserve_cli.arrays import Codes, FloatMatrix, Floats, Ints
+from reserve_cli.auction.indexing import starts_of
 from reserve_cli.auction.rule import PLAIN_RULE, AuctionRule, Pricing, unreserved_price
 from reserve_cli.auction.shard import Shard, ShardSet
 from reserve_cli.compute.jit import kernel
@@ -20,19 +29,18 @@ class Market(ShardSet):
     """Shards, and totals for each buyer. Buyers are numbered from 0, and each has a bid."""
 
     buyer_ids: Ints  # each buyer's number in the whole log
+    submarket: Ints  # each buyer's, ascending
     bid_counts: Ints
     bid_sums: Floats
     max_bids: Floats
     max_multipliers: Floats  # the highest that any of their bids clears
     top_weights: Floats  # the weight of the auctions in which theirs is the top bid
     top_squares: Floats  # the sum over those auctions of (weight x bid) squared
-    auctions: int
-    bids: int
-    weight: float
-    mean_top_bid: float
+    top_counts: Floats  # the number of those auctions
+    top_sums: Floats  # the sum over them of weight x bid
     zero_revenue: float  # with no reserves, under the rule
     # Revenue and fill rate by reserve vector, so that none is replayed twice. Copies start empty.
-    replayed: dict[bytes, tuple[float, float]] = field(default_factory=dict, init=False, repr=False)
+    replayed: dict[bytes, tuple[Floats, Floats]] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(
@@ -52,28 +60,69 @@ class Market(ShardSet):
             numbers = (np.cumsum(present) - 1).astype(np.int32)
             shards = [kept for _, kept in given.keep(_renumber, numbers)]
         columns = totals.sums[present].T.copy()
-        sums = columns.sum(axis=1).tolist()
         return cls(
             runner,
             shards,
             rule,
             buyer_ids=np.flatnonzero(present),
+            submarket=np.zeros(columns.shape[1], np.int64),
             bid_counts=columns[_BIDS].astype(np.int64),
             bid_sums=columns[_BID_SUM],
             max_bids=totals.maxima[0, present],
             max_multipliers=totals.maxima[1, present],
             top_weights=columns[_WEIGHT],
             top_squares=columns[_TOP_SQUARES],
-            auctions=int(sums[_AUCTIONS]),
-            bids=int(sums[_BIDS]),
-            weight=sums[_WEIGHT],
-            mean_top_bid=sums[_TOP_SUM] / sums[_WEIGHT],
-            zero_revenue=sums[_UNRESERVED],
+            top_counts=columns[_AUCTIONS],
+            top_sums=columns[_TOP_SUM],
+            zero_revenue=float(columns[_UNRESERVED].sum()),
         )
+
+    @classmethod
+    def of_segments(cls, shard: Shard, buyers: int) -> "Market":
+        """A submarket for each segment of a shard that is sorted by segment."""
+        submarket = np.cumsum(np.diff(shard.segment, prepend=shard.segment[0]) > 0, dtype=np.int32)
+        pairs = np.repeat(submarket.astype(np.int64) * buyers, shard.sizes) + shard.buyer
+        pairs, numbers = np.unique(pairs, return_inverse=True)
+        shard = replace(shard, buyer=numbers.astype(np.int32), submarket=submarket)
+        market = cls.of(InlineRunner(), [shard], len(pairs), shard.rule)
+        return replace(market, buyer_ids=pairs % buyers, submarket=pairs // buyers)
 
     @property
     def buyers(self) -> int:
         return len(self.buyer_ids)
+
+    @property
+    def submarkets(self) -> int:
+        return int(self.submarket[-1]) + 1
+
+    @property
+    def auctions(self) -> int:
+        return int(self.top_counts.sum())
+
+    @cached_property
+    def bids(self) -> int:
+        return int(self.bid_counts.sum())
+
+    @cached_property
+    def submarket_starts(self) -> Ints:
+        """Where each submarket's buyers begin, and where the last one's end."""
+        return starts_of(np.bincount(self.submarket))
+
+    def by_submarket(self, values: NDArray[Any]) -> Floats:
+        """The total of `values` (buyers, ...) in each submarket."""
+        return np.add.reduceat(values, self.submarket_starts[:-1], dtype=np.float64)
+
+    @cached_property
+    def weights(self) -> Floats:
+        """Of each submarket's auctions."""
+        return self.by_submarket(self.top_weights)
+
+    def fill_rates(self, unsold: Floats) -> Floats:
+        return np.maximum(self.weights - unsold, 0.0) / self.weights
+
+    @property
+    def mean_top_bid(self) -> float:
+        return float(self.top_sums.sum() / self.top_weights.sum())
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Replay auctions under given reserves: who wins, and what they pay."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from reserve_cli.auction.rule import (
     fallback_of,
     min_price_of,
     pair_price,
+    submarket_of,
 )
 from reserve_cli.auction.shard import Shard
 from reserve_cli.compute.jit import inline, kernel
@@ -35,18 +36,13 @@ def run_auctions(shard: Shard, bid_reserves: Floats) -> Sales:
     return sales
 
 
-def revenue_and_fill(market: Market, reserves: Floats) -> tuple[float, float]:
-    """The revenue and the fill rate with one reserve per buyer."""
+def revenue_and_fill(market: Market, reserves: Floats) -> tuple[Floats, Floats]:
+    """Each submarket's revenue and fill rate, with one reserve per buyer."""
     key = reserves.tobytes()
     if key not in market.replayed:
         revenue, unsold = market.sum(_revenue_and_unsold, reserves)
-        market.replayed[key] = revenue, fill_rate(market.weight, unsold)
+        market.replayed[key] = revenue, market.fill_rates(unsold)
     return market.replayed[key]
-
-
-def lazy_revenue(market: Market, reserves: Floats) -> float:
-    """The revenue if the market's auctions were lazy."""
-    return revenue_and_fill(replace(market, rule=replace(market.rule, lazy=True)), reserves)[0]
 
 
 def fill_rate(weight: float, unsold: float) -> float:
@@ -54,24 +50,28 @@ def fill_rate(weight: float, unsold: float) -> float:
     return max(weight - unsold, 0.0) / weight
 
 
-def revenues(market: Market, vectors: FloatMatrix) -> Floats:
-    """The eager revenue of each column of `vectors` (buyers, vectors), in one pass."""
+def revenues(market: Market, vectors: FloatMatrix) -> FloatMatrix:
+    """(submarkets, vectors): the eager revenue of each column of `vectors`, in one pass."""
     vectors = np.ascontiguousarray(vectors)
-    return market.sum(_revenues, vectors, vectors.min(axis=1), vectors.max(axis=1))
+    extremes = vectors.min(axis=1), vectors.max(axis=1)
+    return market.sum(_revenues, vectors, *extremes, market.submarkets)
 
 
-def _revenue_and_unsold(shard: Shard, reserves: Floats) -> tuple[float, float]:
+def _revenue_and_unsold(shard: Shard, reserves: Floats) -> tuple[Floats, Floats]:
     sales = run_auctions(shard, shard.in_money(reserves.take(shard.buyer)))
-    return float((sales.price * shard.weight).sum()), float(shard.weight[sales.winner < 0].sum())
+    earned, unsold = sales.price * shard.weight, (sales.winner < 0) * shard.weight
+    return shard.by_submarket(earned), shard.by_submarket(unsold)
 
 
-def _revenues(shard: Shard, vectors: FloatMatrix, lowest: Floats, highest: Floats) -> Floats:
-    price, next_price, totals = np.zeros((3, vectors.shape[1]))
+def _revenues(
+    shard: Shard, vectors: FloatMatrix, lowest: Floats, highest: Floats, submarkets: int
+) -> FloatMatrix:
+    totals, unsellable = np.zeros((submarkets, vectors.shape[1])), np.zeros(submarkets)
+    price, next_price = np.zeros((2, vectors.shape[1]))
     scratch = np.empty(shard.sizes.max() + 4, np.int64), price, next_price
-    unsellable = _add_revenues(
-        *shard.flat, shard.pricing, vectors, lowest, highest, *scratch, totals
-    )
-    return np.asarray(totals + unsellable)
+    prices = vectors, lowest, highest
+    _add_revenues(*shard.flat, shard.pricing, *prices, *scratch, totals, unsellable)
+    return np.asarray(totals + unsellable[:, None])
 
 
 @kernel
@@ -114,16 +114,17 @@ def _add_revenues(
     live: Ints,
     price: Floats,
     next_price: Floats,
-    totals: Floats,
-) -> float:
-    """Add the eager revenue of each column of `vectors` (buyers, vectors) to `totals` (vectors,).
+    sums: FloatMatrix,
+    unsellable: Floats,
+) -> None:
+    """Add the eager revenue of each column of `vectors` to `sums` (submarkets, vectors).
 
-    Returns the revenue of the auctions that sell under no vector, which `totals` leaves out.
+    That of the auctions that sell under no vector goes to `unsellable` (submarkets,) instead.
     `lowest` and `highest` (buyers,) are the extremes of each row. `live` is scratch space for the
     bids that can matter. They are visited from the lowest up, four at a time, with the state of
     `_outbid` in `price` and `next_price` (vectors,). The loop over vectors compiles to SIMD.
     """
-    unsellable, increment, bases = 0.0, pricing.increment, pricing.bases
+    increment, bases = pricing.increment, pricing.bases
     for a in range(len(weight)):
         fallback, min_price = fallback_of(pricing, a), min_price_of(pricing, a)
         count = sure = 0  # bids that clear in some vector, and in every one
@@ -133,7 +134,9 @@ def _add_revenues(
             sure += bid[i] >= highest[buyer[i]] * base_of(bases, i)
             if sure == 2:
                 break
-        unsellable += weight[a] * fallback * (count == 0)
+        m = submarket_of(pricing, a)
+        unsellable[m] += weight[a] * fallback * (count == 0)
+        totals = sums[m]
         for top in range((count - 1) // 4 * 4, -1, -4):
             b0, bid0, s0 = _live_bid(buyer, bid, bases, live, top, count)
             b1, bid1, s1 = _live_bid(buyer, bid, bases, live, top + 1, count)
@@ -148,7 +151,6 @@ def _add_revenues(
                 paid, after = _outbid(increment, paid, after, bid0, vectors[b0, v] * s0)
                 totals[v] += w * paid
                 price[v], next_price[v] = paid, after
-    return unsellable
 
 
 @inline

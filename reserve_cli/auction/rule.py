@@ -18,11 +18,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reserve_cli.arrays import Floats
+from reserve_cli.arrays import Codes, Floats
 from reserve_cli.compute.jit import inline
 
 NO_BID = -np.inf  # in place of a rival's bid where there is no rival: it sets no price
-NO_COLUMN = np.empty(0)
+NO_COLUMN, _NO_CODES = np.empty(0), np.empty(0, np.int32)
 # A multiplier that is set at a bid lies this share under β / s, so that the bid clears in whatever
 # order an exchange multiplies the factors of s. It covers the rounding of about 60 factors.
 CLEARING_MARGIN = 2.0**-46
@@ -33,6 +33,7 @@ class Pricing(NamedTuple):
 
     increment: float
     fallback: float
+    submarkets: Codes  # (auctions,)
     seller_floors: Floats  # (auctions,)
     fallbacks: Floats  # (auctions,)
     bases: Floats  # (bids,)
@@ -51,10 +52,11 @@ class AuctionRule:
     increment: float = 0.0  # added to the second bid, up to the winner's own bid
     fallback: float = 0.0  # the least that an unsold auction earns
 
-    def pricing(self, *columns: Floats | None) -> Pricing:
+    def pricing(self, submarkets: Codes | None, *columns: Floats | None) -> Pricing:
         """With these columns of a shard, in the order of the fields of `Pricing`."""
         arrays = (NO_COLUMN if column is None else column for column in columns)
-        return Pricing(float(self.increment), float(self.fallback), *arrays)
+        codes = _NO_CODES if submarkets is None else submarkets
+        return Pricing(float(self.increment), float(self.fallback), codes, *arrays)
 
 
 PLAIN_RULE = AuctionRule()
@@ -64,6 +66,12 @@ PLAIN_RULE = AuctionRule()
 def base_of(bases: Floats, i: int) -> float:
     """s: the base price of bid `i`."""
     return 1.0 if len(bases) == 0 else float(bases[i])
+
+
+@inline
+def submarket_of(pricing: Pricing, a: int) -> int:
+    """Where auction `a` counts in an array with one entry per submarket (see market.py)."""
+    return 0 if len(pricing.submarkets) == 0 else int(pricing.submarkets[a])
 
 
 @inline

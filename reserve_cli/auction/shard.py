@@ -22,7 +22,7 @@ from reserve_cli.compute.jit import kernel
 from reserve_cli.compute.runner import Handle, KeepStep, R, Runner, Task
 
 PER_BID = ("buyer", "bid", *(column.name for column in COLUMNS if column.per == "bid"))
-PER_AUCTION = ("key", *(column.name for column in COLUMNS if column.per != "bid"))
+PER_AUCTION = ("key", "submarket", *(column.name for column in COLUMNS if column.per != "bid"))
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,7 @@ class Shard(OptionalColumns):
     key: Keys  # (auctions,)
     segment: Codes  # (auctions,)
     rule: AuctionRule = PLAIN_RULE
+    submarket: Codes | None = None  # (auctions,) ascending, in a market that has several
 
     def __len__(self) -> int:
         return len(self.weight)
@@ -52,7 +53,7 @@ class Shard(OptionalColumns):
     @property
     def pricing(self) -> Pricing:
         """The rule's prices, in the form that kernels take."""
-        return self.rule.pricing(self.seller_floor, self.fallback, self.base)
+        return self.rule.pricing(self.submarket, self.seller_floor, self.fallback, self.base)
 
     def in_base_units(self, prices: Floats) -> Floats:
         """For one price per bid, the highest multiplier whose reserve is safely within it."""
@@ -63,6 +64,16 @@ class Shard(OptionalColumns):
     def in_money(self, multipliers: Floats) -> Floats:
         """One multiplier per bid, as a price."""
         return multipliers if self.base is None else multipliers * self.base
+
+    def by_submarket(self, values: Floats) -> Floats:
+        """The total of `values` (auctions,) in each submarket."""
+        if self.submarket is None:
+            return np.array([values.sum()])
+        return np.bincount(self.submarket, values).astype(np.float64)
+
+    def per_auction(self, values: Floats) -> Floats:
+        """`values` (submarkets,), in a form that broadcasts over the auctions."""
+        return values if self.submarket is None else values[self.submarket]
 
     @property
     def sizes(self) -> Ints:

@@ -13,12 +13,13 @@ from reserve_cli.auction.rule import (
     fallback_of,
     min_price_of,
     pair_price,
+    submarket_of,
     unreserved_price,
 )
 from reserve_cli.auction.shard import Shard
 from reserve_cli.compute.jit import inline, kernel
 from reserve_cli.optimize.prices.curve import Curves, add_term, no_terms
-from reserve_cli.optimize.prices.ladder import Ladder, ladder_of_sorted
+from reserve_cli.optimize.prices.ladder import Ladder, ladder_of
 from reserve_cli.optimize.prices.sample import refined
 from reserve_cli.optimize.problem import Problem
 
@@ -33,7 +34,7 @@ def greedy(problem: Problem) -> Floats:
     """
     reserves, low = _best_prices(problem, GREEDY), problem.ranges.low
     earned, earned_at_low = (_objective(problem, vector) for vector in (reserves, low))
-    return reserves if earned > earned_at_low else low
+    return np.where((earned > earned_at_low)[problem.market.submarket], reserves, low)
 
 
 def lazy(problem: Problem) -> Floats:
@@ -42,11 +43,11 @@ def lazy(problem: Problem) -> Floats:
 
 
 def uniform(problem: Problem) -> Floats:
-    """The best single reserve for all, brought within each buyer's limits."""
-    prices = np.sort(problem.ladder.price)
-    ladder = ladder_of_sorted(np.array([0, len(prices)]), prices)
-    curves = top_bid_curves(problem.market, ladder, UNIFORM, problem.sale_bonus)
-    return problem.ranges.clip(curves.best_prices())
+    """The best single reserve for all in each submarket, brought within each buyer's limits."""
+    market, own = problem.market, problem.ladder
+    ladder = ladder_of(market.submarket[own.owners], own.price)
+    curves = top_bid_curves(market, ladder, UNIFORM, problem.sale_bonus)
+    return problem.ranges.clip(curves.best_prices()[market.submarket])
 
 
 METHODS: dict[str, Callable[[Problem], Floats]] = {
@@ -63,16 +64,14 @@ def all_of(problem: Problem, known: dict[str, Floats] | None = None) -> dict[str
     return {name: known[name] if name in known else find(problem) for name, find in METHODS.items()}
 
 
-def top_bid_curves(
-    market: Market, ladder: Ladder, baseline: int, sale_bonus: float = 0.0
-) -> Curves:
+def top_bid_curves(market: Market, ladder: Ladder, baseline: int, sale_bonus: Floats) -> Curves:
     """What `GREEDY`, `LAZY` or `UNIFORM` maximises. `LAZY` is the revenue under the lazy rule."""
     return Curves.of(ladder, market.sum(_terms, ladder, baseline, sale_bonus))
 
 
-def _objective(problem: Problem, reserves: Floats) -> float:
+def _objective(problem: Problem, reserves: Floats) -> Floats:
     revenue, fill = revenue_and_fill(problem.market, reserves)
-    return revenue + problem.sale_bonus * fill * problem.market.weight
+    return revenue + problem.sale_bonus * fill * problem.market.weights
 
 
 def _best_prices(problem: Problem, baseline: int) -> Floats:
@@ -84,7 +83,7 @@ def _best_prices(problem: Problem, baseline: int) -> Floats:
     return curves.best_prices()
 
 
-def _terms(shard: Shard, ladder: Ladder, baseline: int, sale_bonus: float) -> Floats:
+def _terms(shard: Shard, ladder: Ladder, baseline: int, sale_bonus: Floats) -> Floats:
     differences = no_terms(ladder)
     _add_top_bids(*shard.flat, shard.pricing, baseline, sale_bonus, ladder, differences)
     return differences
@@ -98,23 +97,23 @@ def _add_top_bids(
     weight: Floats,
     pricing: Pricing,
     baseline: int,
-    sale_bonus: float,
+    sale_bonus: Floats,
     ladder: Ladder,
     differences: FloatMatrix,
 ) -> None:
     """Add to `differences` (rungs, 3) what each top bid earns at each reserve r that it clears.
 
     It pays max(r, the price without reserves). Greedy counts the gain over that price; the others
-    count the gain over the fallback. For the uniform reserve the ladder has a single buyer, who
-    stands for all, and a lower bid with a lower base price may be the top one that clears.
+    count the gain over the fallback. For the uniform reserve the ladder's buyers are the
+    submarkets, and a lower bid with a lower base price may be the top one that clears.
     """
     for a in range(len(weight)):
-        top, end, w = starts[a], starts[a + 1], weight[a]
+        top, end, w, m = starts[a], starts[a + 1], weight[a], submarket_of(pricing, a)
         min_price, s = min_price_of(pricing, a), base_of(pricing.bases, top)
         if bid[top] < min_price:
             continue
         price = unreserved_price(pricing, a, bid, top, end)
-        offset = (price if baseline == GREEDY else fallback_of(pricing, a)) - sale_bonus
+        offset = (price if baseline == GREEDY else fallback_of(pricing, a)) - sale_bonus[m]
         if baseline != UNIFORM:
             add_term(differences, ladder, buyer[top], bid[top], s, price - offset, offset, w)
             continue
@@ -125,17 +124,18 @@ def _add_top_bids(
             highest = bid[i] / base
             if bid[i] >= min_price and highest > both:
                 flat = pair_price(pricing.increment, bid[top], bid[i]) - offset
-                _add_span(differences, ladder, both, min(highest, one), s, flat, offset, w)
+                _add_span(differences, ladder, m, both, min(highest, one), s, flat, offset, w)
                 both = min(highest, one)
                 if highest > one:
                     top, s, one = i, base, highest
-        _add_span(differences, ladder, both, one, s, min_price - offset, offset, w)
+        _add_span(differences, ladder, m, both, one, s, min_price - offset, offset, w)
 
 
 @inline
 def _add_span(
     differences: FloatMatrix,
     ladder: Ladder,
+    b: int,
     low: float,
     high: float,
     base: float,
@@ -143,6 +143,6 @@ def _add_span(
     offset: float,
     w: float,
 ) -> None:
-    """Add a term of the only buyer's curve for low < r <= high."""
-    add_term(differences, ladder, 0, high * base, base, flat, offset, w)
-    add_term(differences, ladder, 0, low * base, base, flat, offset, -w)
+    """Add a term of buyer `b`'s curve for low < r <= high."""
+    add_term(differences, ladder, b, high * base, base, flat, offset, w)
+    add_term(differences, ladder, b, low * base, base, flat, offset, -w)

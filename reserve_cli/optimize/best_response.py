@@ -10,9 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reserve_cli.arrays import Codes, FloatMatrix, Floats, Ints
+from reserve_cli.arrays import Codes, FloatMatrix, Floats, Ints, Mask
 from reserve_cli.auction.market import Market
-from reserve_cli.auction.replay import fill_rate
 from reserve_cli.auction.rule import (
     NO_BID,
     Pricing,
@@ -21,6 +20,7 @@ from reserve_cli.auction.rule import (
     fallback_of,
     min_price_of,
     pair_price,
+    submarket_of,
     winning_price,
 )
 from reserve_cli.auction.shard import Shard
@@ -36,17 +36,36 @@ class BestResponses:
     reserves: Floats
     curves: Curves  # what each buyer adds to the objective at each price
     held: Floats  # what each buyer adds at their current reserve
-    revenue: float
-    fill: float
-    objective: float  # the revenue, less the bonus on each unsold auction
+    # One entry per submarket.
+    revenue: Floats
+    fill: Floats
+    objective: Floats  # the revenue, less the bonus on each unsold auction
+
+    def updated(self, market: Market, chosen: Mask, new: "BestResponses") -> "BestResponses":
+        """With the state of the `chosen` submarkets taken from `new`."""
+        if chosen.all() or not chosen.any():
+            return new if chosen[0] else self
+        # A market with submarkets has all its bids on the ladder, which therefore never changes.
+        ladder, buyers = self.curves.ladder, chosen[market.submarket]
+        rungs = np.repeat(buyers, np.diff(ladder.starts))
+        value = np.where(rungs, new.curves.value, self.curves.value)
+        return BestResponses(
+            np.where(buyers, new.reserves, self.reserves),
+            Curves(ladder, value, np.where(rungs, new.curves.cap, self.curves.cap)),
+            np.where(buyers, new.held, self.held),
+            np.where(chosen, new.revenue, self.revenue),
+            np.where(chosen, new.fill, self.fill),
+            np.where(chosen, new.objective, self.objective),
+        )
 
 
 def best_responses(
-    market: Market, ladder: Ladder, reserves: Floats, sale_bonus: float = 0.0
+    market: Market, ladder: Ladder, reserves: Floats, sale_bonus: Floats, only: Mask | None = None
 ) -> BestResponses:
-    """One pass over the log."""
-    differences, held, revenue, unsold = market.sum(_terms, ladder, reserves, sale_bonus)
-    curves, fill = Curves.of(ladder, differences), fill_rate(market.weight, unsold)
+    """One pass over the log, or over `only` these submarkets: the others then earn nothing."""
+    only = np.ones(market.submarkets, np.bool_) if only is None else only
+    differences, held, revenue, unsold = market.sum(_terms, ladder, reserves, sale_bonus, only)
+    curves, fill = Curves.of(ladder, differences), market.fill_rates(unsold)
     return BestResponses(reserves, curves, held, revenue, fill, revenue - sale_bonus * unsold)
 
 
@@ -57,10 +76,11 @@ def sales_lost(market: Market, ladder: Ladder, reserves: Floats) -> Floats:
 
 
 def _terms(
-    shard: Shard, ladder: Ladder, reserves: Floats, sale_bonus: float
-) -> tuple[Floats, Floats, float, float]:
-    sums = no_terms(ladder), np.zeros(len(reserves))
-    return *sums, *_add_responses(*shard.flat, shard.pricing, reserves, sale_bonus, ladder, *sums)
+    shard: Shard, ladder: Ladder, reserves: Floats, sale_bonus: Floats, only: Mask
+) -> tuple[Floats, Floats, Floats, Floats]:
+    sums = no_terms(ladder), np.zeros(len(reserves)), np.zeros(len(only)), np.zeros(len(only))
+    _add_responses(*shard.flat, shard.pricing, reserves, sale_bonus, only, ladder, *sums)
+    return sums
 
 
 def _sole_sales(shard: Shard, ladder: Ladder, reserves: Floats) -> tuple[Floats, Floats]:
@@ -87,22 +107,26 @@ def _add_responses(
     weight: Floats,
     pricing: Pricing,
     reserves: Floats,
-    sale_bonus: float,
+    sale_bonus: Floats,
+    only: Mask,
     ladder: Ladder,
     differences: FloatMatrix,
     held: Floats,
-) -> tuple[float, float]:
+    revenue: Floats,
+    unsold: Floats,
+) -> None:
     """Add each bid's term to `differences` (rungs, 3), and its current gain to `held` (buyers,).
 
-    Returns the revenue and the weight unsold. In the terms, an unsold auction earns its fallback
-    less the bonus. Bids under the second one that clears cannot change the price, and are skipped.
+    `revenue` and the weight `unsold` are (submarkets,). In the terms, an unsold auction earns its
+    fallback less the bonus. Bids under the second that clears cannot change the price.
     """
-    revenue = unsold = 0.0
     increment, bases = pricing.increment, pricing.bases
     for a in range(len(weight)):
-        w, min_price = weight[a], min_price_of(pricing, a)
+        w, min_price, m = weight[a], min_price_of(pricing, a), submarket_of(pricing, a)
+        if not only[m]:
+            continue
         end = eligible_end(bid, starts[a], starts[a + 1], min_price)
-        if_unsold = fallback_of(pricing, a) - sale_bonus
+        if_unsold = fallback_of(pricing, a) - sale_bonus[m]
         first = second = -1  # the highest bids that clear
         second_bid = third_bid = NO_BID
         for i in range(starts[a], end):
@@ -115,15 +139,15 @@ def _add_responses(
                     third_bid = bid[i]
                     break
         if first < 0:
-            revenue += w * fallback_of(pricing, a)
-            unsold += w
+            revenue[m] += w * fallback_of(pricing, a)
+            unsold[m] += w
             for i in range(starts[a], end):
                 s, flat = base_of(bases, i), min_price - if_unsold
                 add_term(differences, ladder, buyer[i], bid[i], s, flat, if_unsold, w)
             continue
         first_bid, first_reserve = bid[first], reserves[buyer[first]] * base_of(bases, first)
         price = winning_price(increment, min_price, first_reserve, first_bid, second_bid)
-        revenue += w * price
+        revenue[m] += w * price
         for i in range(starts[a], end if second < 0 else second + 1):
             without, rival = price, first_bid
             if i == first:
@@ -138,4 +162,3 @@ def _add_responses(
             flat = max(max(paired, min_price) - without, 0.0)
             if max(bid[i], paired) > without:
                 add_term(differences, ladder, buyer[i], bid[i], base_of(bases, i), flat, without, w)
-    return revenue, unsold

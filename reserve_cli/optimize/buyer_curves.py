@@ -43,9 +43,9 @@ def buyer_curves(log: AuctionLog, reserves: ReserveLookup) -> list[BuyerCurve]:
         np.concatenate((vector, steps.ravel())),
     )
     curves = (
-        top_bid_curves(market, ladder, LAZY)
+        top_bid_curves(market, ladder, LAZY, np.zeros(1))
         if log.rule.lazy
-        else best_responses(market, ladder, vector).curves
+        else best_responses(market, ladder, vector, np.zeros(1)).curves
     )
     now = curves.value[ladder.find(chosen, vector[chosen])]
     counts = market.sum(_histograms, chosen, ends)

@@ -8,7 +8,7 @@ import numpy as np
 
 from reserve_cli.arrays import Floats
 from reserve_cli.auction.market import Market
-from reserve_cli.auction.replay import lazy_revenue, revenue_and_fill
+from reserve_cli.auction.replay import revenue_and_fill
 from reserve_cli.optimize import baselines
 from reserve_cli.optimize.guardrails.min_fill import with_min_fill
 from reserve_cli.optimize.guardrails.ranges import ReserveRanges
@@ -38,7 +38,7 @@ class Fit:
     """
 
     reserves: Floats
-    sale_bonus: float = 0.0  # the multiplier with which --min-fill was met
+    sale_bonus: Floats  # the multiplier with which each submarket met --min-fill
     polish_stopped_by: str | None = None
     relaxation: tuple[LpSolution, Rounding] | None = None
     baselines: dict[str, Floats] = field(default_factory=dict)  # their reserves, by name
@@ -49,16 +49,21 @@ class FitDiagnostics:
     """How good a fit is, and how it came about. A baseline method has only baselines."""
 
     baselines: Baselines
-    upper_bound: float | None = None
+    upper_bounds: Floats | None = None  # per submarket
     lp: LpReport | None = None
     rounding: RoundingReport | None = None
     polish_stopped_by: str | None = None  # "converged", "work_limit" or "time_limit"
+
+    @property
+    def upper_bound(self) -> float | None:
+        return None if self.upper_bounds is None else float(self.upper_bounds.sum())
 
 
 def make_problem(
     market: Market, ranges: ReserveRanges, options: SolveOptions, work: WorkBudget
 ) -> Problem:
-    return Problem(market, ranges, bid_ladder(market, ranges, rung_budget(market)), options, work)
+    ladder = bid_ladder(market, ranges, rung_budget(market))
+    return Problem(market, ranges, ladder, options, work, np.zeros(market.submarkets))
 
 
 def find_reserves(problem: Problem, previous: Floats | None = None) -> Fit:
@@ -80,14 +85,16 @@ def certify(problem: Problem, fit: Fit) -> FitDiagnostics:
     proof = lp.certify()
     return FitDiagnostics(
         measured,
-        min(proof.upper_bound, _bound_under_min_fill(problem, fit.sale_bonus)),
+        np.minimum(proof.upper_bounds, _bound_under_min_fill(problem, fit.sale_bonus)),
         LpReport(
             solver=lp.solver,
             value=proof.value,
             stopped_by=proof.stopped_by,
             candidates=lp.candidates,
         ),
-        RoundingReport(samples=problem.options.samples, mean=rounding.mean, best=rounding.best),
+        RoundingReport(
+            samples=problem.options.samples, mean=rounding.mean, best=float(rounding.best.sum())
+        ),
         fit.polish_stopped_by,
     )
 
@@ -99,11 +106,11 @@ def _by_lp(problem: Problem, previous: Floats | None) -> Fit:
     rivals = [] if previous is None else [problem.ranges.clip(previous)]
     if _can_skip_lp(problem):
         polished, sale_bonus = polish_best(problem, [baselines.lazy(problem)], rivals)
-        return Fit(polished.reserves, sale_bonus, polished.stopped_by)
+        return Fit(polished.at.reserves, sale_bonus, polished.stopped_by)
     simple = baselines.all_of(problem)
     lp, rounding = _relax_and_round(problem)
     polished, sale_bonus = polish_best(problem, rounding.best_draws, [*simple.values(), *rivals])
-    return Fit(polished.reserves, sale_bonus, polished.stopped_by, (lp, rounding), simple)
+    return Fit(polished.at.reserves, sale_bonus, polished.stopped_by, (lp, rounding), simple)
 
 
 def _can_skip_lp(problem: Problem) -> bool:
@@ -122,7 +129,8 @@ def _by_rounding_alone(problem: Problem) -> Fit:
     low_revenue, _ = revenue_and_fill(problem.market, low)
 
     def better(rounding: Rounding) -> Floats:
-        return rounding.best_draws[0] if rounding.best > low_revenue * (1 + TIE) else low
+        ahead = rounding.best > low_revenue * (1 + TIE)
+        return np.where(ahead[problem.market.submarket], rounding.best_draws[0], low)
 
     lp, rounding = _relax_and_round(problem)
     chosen = with_min_fill(problem, better(rounding), lambda p: better(_relax_and_round(p)[1]))
@@ -152,16 +160,16 @@ def _relax_and_round(problem: Problem) -> tuple[LpSolution, Rounding]:
     return lp, round_distribution(market, lp.q, options.samples, options.seed, starts)
 
 
-def _bound_under_min_fill(problem: Problem, sale_bonus: float) -> float:
+def _bound_under_min_fill(problem: Problem, sale_bonus: Floats) -> Floats | float:
     """Where the fill rate is met, revenue <= revenue + bonus x (weight sold - least weight sold).
 
     A segment may sell less than its share if others sell more, so this is for a whole log only.
     """
     market = problem.market
-    if sale_bonus == 0 or market.bids < problem.work.total_bids:
+    if not sale_bonus.any() or market.submarkets > 1 or market.bids < problem.work.total_bids:
         return np.inf
-    bound = solve_lp(replace(problem, sale_bonus=sale_bonus)).certify().upper_bound
-    return bound + sale_bonus * market.weight * (1 - problem.ranges.min_fill + 1e-12)
+    bound = solve_lp(replace(problem, sale_bonus=sale_bonus)).certify().upper_bounds
+    return bound + sale_bonus * market.weights * (1 - problem.ranges.min_fill + 1e-12)
 
 
 def _baseline_revenues(problem: Problem, known: dict[str, Floats]) -> Baselines:
@@ -171,9 +179,10 @@ def _baseline_revenues(problem: Problem, known: dict[str, Floats]) -> Baselines:
         unlimited = ReserveRanges.none(market.buyers)
         problem, known = make_problem(market, unlimited, problem.options, problem.work), {}
     found = baselines.all_of(problem, known)
+    lazy = replace(market, rule=replace(market.rule, lazy=True))
     return Baselines(
         zero=market.zero_revenue,
-        uniform=revenue_and_fill(market, found["uniform"])[0],
-        greedy=revenue_and_fill(market, found["greedy"])[0],
-        lazy=lazy_revenue(market, found["lazy"]),
+        uniform=float(revenue_and_fill(market, found["uniform"])[0].sum()),
+        greedy=float(revenue_and_fill(market, found["greedy"])[0].sum()),
+        lazy=float(revenue_and_fill(lazy, found["lazy"])[0].sum()),
     )

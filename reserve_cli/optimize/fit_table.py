@@ -160,7 +160,9 @@ def _whole_log_fill_target(market: Market, guardrails: Guardrails) -> float:
     wanted = guardrails.options.min_fill
     if not wanted:
         return 0.0
-    return min(wanted, revenue_and_fill(market, guardrails.ranges(market, None, 0.0).low)[1])
+    return min(
+        wanted, float(revenue_and_fill(market, guardrails.ranges(market, None, 0).low)[1][0])
+    )
 
 
 def _prices(rows: dict[Row, float]) -> Floats:

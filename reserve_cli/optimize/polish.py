@@ -2,20 +2,23 @@
 
 One pass gives every buyer's best response, so all of them move at once. Moves can conflict: a set
 that does not raise the revenue is halved, down to the single best move, which always does. Revenue
-only rises, so Pro-LPR's guarantee still holds.
+only rises, so Pro-LPR's guarantee still holds. Submarkets share the passes, and each keeps or
+rejects its own moves.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from reserve_cli.arrays import Floats, Ints
+from reserve_cli.arrays import Floats, Ints, Mask
+from reserve_cli.auction.market import Market
 from reserve_cli.auction.replay import revenue_and_fill
 from reserve_cli.optimize.best_response import BestResponses, best_responses, sales_lost
-from reserve_cli.optimize.guardrails.min_fill import meet_fill
+from reserve_cli.optimize.guardrails.min_fill import with_min_fill
 from reserve_cli.optimize.prices.curve import TIE, peaks
 from reserve_cli.optimize.prices.sample import COMPLETE_BIDS, refined
-from reserve_cli.optimize.problem import Problem
+from reserve_cli.optimize.problem import STOPS, Problem
 
 # One search may visit this many bids, within these numbers of passes. The limits are a safeguard:
 # most searches converge in about ten passes, and one that does not says so.
@@ -37,69 +40,83 @@ _SHORTLIST_COST = 0.25  # of such a pass, against a full one
 
 
 @dataclass(frozen=True)
-class Polished(BestResponses):
+class Polished:
     """Where polish ended."""
 
+    at: BestResponses
     stopped_by: str  # "converged", "work_limit" or "time_limit"
+
+    def updated(self, market: Market, chosen: Mask, new: "Polished") -> "Polished":
+        """With the `chosen` submarkets taken from `new`."""
+        stops = [side.stopped_by for side, used in ((self, ~chosen), (new, chosen)) if used.any()]
+        return Polished(self.at.updated(market, chosen, new.at), max(stops, key=STOPS.index))
 
 
 def polish_best(
     problem: Problem, starts: list[Floats], rivals: list[Floats]
-) -> tuple[Polished, float]:
+) -> tuple[Polished, Floats]:
     """The best reserves found from `starts`, and the sale bonus with which they meet --min-fill.
 
     A rival that still earns more is polished too, so the result earns at least as much as each.
     """
-    market = problem.market
+    market, min_fill = problem.market, problem.ranges.min_fill
     first = _polish_on_sample(problem, starts[0])
     if first is not starts[0]:
         rivals = [starts[0], *rivals]
     best = polish(problem, first)
     for start in starts[1:]:
-        if (tried := polish(problem, start)).revenue > best.revenue * (1 + TIE):
-            best = tried
+        tried = polish(problem, start)
+        best = best.updated(market, tried.at.revenue > best.at.revenue * (1 + TIE), tried)
     for rival in rivals:
-        if revenue_and_fill(market, rival)[0] > best.revenue * (1 + 1e-14):
-            best = polish(problem, rival)
-    sale_bonus, min_fill = 0.0, problem.ranges.min_fill
-    if best.fill < min_fill:
-        free = best.reserves
-        start, sale_bonus = meet_fill(problem, lambda p: polish(p, free).reserves)
-        selling = [rival for rival in rivals if revenue_and_fill(market, rival)[1] >= min_fill]
-        start = max([start, *selling], key=lambda r: revenue_and_fill(market, r)[0])
-        best = polish(problem, start, keep_fill=True)
+        if (ahead := revenue_and_fill(market, rival)[0] > best.at.revenue * (1 + 1e-14)).any():
+            best = best.updated(market, ahead, polish(problem, rival, ahead))
+    free, sale_bonus = best.at.reserves, problem.sale_bonus
+    if (short := best.at.fill < min_fill).any():
+        start, sale_bonus = with_min_fill(
+            problem, free, lambda p: polish(p, free, p.sale_bonus > 0).at.reserves
+        )
+        for rival in rivals:
+            revenue, fill = revenue_and_fill(market, rival)
+            ahead = (fill >= min_fill) & (revenue > revenue_and_fill(market, start)[0])
+            start = np.where(ahead[market.submarket], rival, start)
+        best = best.updated(market, short, polish(problem, start, short, keep_fill=True))
     return lower_idle_reserves(problem, best), sale_bonus
 
 
-def polish(problem: Problem, start: Floats, keep_fill: bool = False) -> Polished:
-    """With `keep_fill`, `start` meets the minimum fill rate and so does every step from it."""
+def polish(
+    problem: Problem, start: Floats, only: Mask | None = None, keep_fill: bool = False
+) -> Polished:
+    """All the submarkets, or `only` these.
+
+    With `keep_fill`, `start` meets the minimum fill rate and so does every step from it.
+    """
     market, bonus = problem.market, problem.sale_bonus
-    search = _Search(problem, best_responses(market, problem.ladder, start, bonus), keep_fill)
+    search = _Search(problem, best_responses(market, problem.ladder, start, bonus, only), keep_fill)
     search.run(_COARSE_GAIN)
     for _ in range(problem.work.precision.refinements):
         before = search.at.objective
         finer = refined(market, search.at.curves) if search.has_budget else None
         if finer is None:
             break
-        search.at = best_responses(market, finer, search.at.reserves, bonus)
+        search.at = best_responses(market, finer, search.at.reserves, bonus, only)
         search.run(_COARSE_GAIN / 3)
-        if search.at.objective - before < _COARSE_GAIN * search.at.revenue:
+        if (search.at.objective - before < _COARSE_GAIN * search.at.revenue).all():
             break
     return search.finish()
 
 
-def lower_idle_reserves(problem: Problem, at: Polished) -> Polished:
+def lower_idle_reserves(problem: Problem, polished: Polished) -> Polished:
     """Lower each reserve as far as costs nothing: an idle reserve can only lose sales later."""
-    ladder = at.curves.ladder
+    market, at, ladder = problem.market, polished.at, polished.at.curves.ladder
     as_good = at.curves.value >= (at.held - TIE * np.abs(at.held))[ladder.owners]
     lowest = np.minimum.reduceat(np.where(as_good, ladder.price, np.inf), ladder.starts[:-1])
     lowered = np.minimum(lowest, at.reserves)
     if np.array_equal(lowered, at.reserves):
-        return at
-    tried = best_responses(problem.market, ladder, lowered)
-    if tried.revenue < at.revenue * (1 - 1e-14):
-        return at
-    return _Search(problem, tried, keep_fill=True).finish()
+        return polished
+    tried = best_responses(market, ladder, lowered, problem.sale_bonus)
+    if not (harmless := tried.revenue >= at.revenue * (1 - 1e-14)).any():
+        return polished
+    return _Search(problem, at.updated(market, harmless, tried), keep_fill=True).finish()
 
 
 def _polish_on_sample(problem: Problem, start: Floats) -> Floats:
@@ -110,7 +127,7 @@ def _polish_on_sample(problem: Problem, start: Floats) -> Floats:
         return start
     # The sample keeps the whole market's totals, so its fill rate means nothing and is not used.
     sample = replace(market, shards=market.shards[: len(market.shards) // _SAMPLE_DIVISOR])
-    at = best_responses(sample, problem.ladder, start)
+    at = best_responses(sample, problem.ladder, start, problem.sale_bonus)
     search = _Search(replace(problem, market=sample), at, keep_fill=False)
     search.run(_COARSE_GAIN)
     return search.at.reserves
@@ -136,7 +153,7 @@ class _Search:
             stopped_by = "converged"
         else:
             stopped_by = "time_limit" if self.passes_left > 0 else "work_limit"
-        return Polished(**{**vars(self.at), "stopped_by": stopped_by})
+        return Polished(self.at, stopped_by)
 
     def run(self, tolerance: float) -> bool:
         """Move until the gains add up to under this share of revenue; False if cut off first."""
@@ -155,44 +172,55 @@ class _Search:
 
     def _climb(self, tolerance: float, cost: float) -> bool:
         """`run` on the current ladder, where each pass takes `cost` from the budget."""
-        problem, share = self.problem, 1.0  # of the movers, tried together
+        problem, market = self.problem, self.problem.market
+        share = np.ones(market.submarkets)  # of the movers, tried together
+        searching = np.ones(market.submarkets, np.bool_)
+        movers, prices, gains = self._moves()
         while True:
-            movers, prices, gains = self._moves()
-            if len(movers) == 0 or gains.sum() < tolerance * self.at.revenue:
-                return True
-            while True:
-                if not self.has_budget:
-                    return False
-                chosen = self.rng.random(len(movers)) < share
-                chosen[0] = True
-                reserves, ladder = self.at.reserves.copy(), self.at.curves.ladder
-                reserves[movers[chosen]] = prices[chosen]
-                tried = best_responses(problem.market, ladder, reserves, problem.sale_bonus)
-                self.passes_left -= cost
-                problem.work.progress("Polishing", 0, 0)
-                gained = tried.objective - self.at.objective if tried.fill >= self.min_fill else 0.0
-                share = min(2 * share, 1.0) if gained > _GROW * gains[chosen].sum() else share / 2
-                if gained > _ACCEPT * gains[0]:
-                    self.at = tried
-                    break
-                if chosen.sum() == 1:
-                    return True  # the predicted gain was only rounding error
+            at, submarket = self.at, market.submarket[movers]
+            total = partial(np.bincount, submarket, minlength=market.submarkets)
+            searching &= (total() > 0) & (total(gains) >= tolerance * at.revenue)
+            if not searching.any() or not self.has_budget:
+                return not searching.any()
+            leads = np.searchsorted(submarket, submarket) == np.arange(len(movers))
+            chosen = (self.rng.random(len(movers)) < share[submarket]) | leads
+            reserves = at.reserves.copy()
+            reserves[movers[chosen]] = prices[chosen]
+            ladder = at.curves.ladder
+            tried = best_responses(market, ladder, reserves, problem.sale_bonus, searching)
+            self.passes_left -= cost
+            problem.work.progress("Polishing", 0, 0)
+            gained = (tried.objective - at.objective) * (tried.fill >= self.min_fill)
+            grows = gained > _GROW * total(gains * chosen)
+            share = np.minimum(share * np.where(grows, 2, 0.5), 1.0)
+            accepted = searching & (gained > _ACCEPT * total(gains * leads))
+            searching &= accepted | (total(chosen) > 1)  # or the gain was only rounding error
+            if accepted.any():
+                self.at = at.updated(market, accepted, tried)
+                movers, prices, gains = self._moves()
 
     def _moves(self) -> tuple[Ints, Floats, Floats]:
-        """The buyers who gain by moving alone, the largest gain first; their prices and gains."""
+        """The buyers who gain by moving alone, with their prices and gains.
+
+        They are in order of submarket, and then the largest gain comes first.
+        """
         at, market = self.at, self.problem.market
-        ladder, value = at.curves.ladder, at.curves.value
-        if self.min_fill:
+        ladder, value, submarket = at.curves.ladder, at.curves.value, market.submarket
+        if limited := np.any(self.min_fill):
             lost = sales_lost(market, ladder, at.reserves)
-            spare = (at.fill - self.min_fill + 1e-15) * market.weight
-            value = np.where(lost <= spare, value, -np.inf)
+            spare = ((at.fill - self.min_fill + 1e-15) * market.weights)[submarket]
+            value = np.where(lost <= spare[ladder.owners], value, -np.inf)
         best = peaks(ladder.starts, value)
         gains = value[best] - at.held
-        unit = TIE * (at.revenue + self.problem.sale_bonus * market.weight) or np.finfo(float).tiny
+        unit = TIE * (at.revenue + self.problem.sale_bonus * market.weights)
+        unit = np.maximum(unit, np.finfo(float).tiny)[submarket]
         movers = np.flatnonzero(gains > unit)
         # Sorting in single precision orders near ties the same way in any unit of money.
         with np.errstate(over="ignore"):
-            movers = movers[np.argsort(-(gains[movers] / unit).astype(np.float32), kind="stable")]
-        if self.min_fill:
-            movers = movers[np.cumsum(lost[best[movers]]) <= spare]
+            ranks = -(gains[movers] / unit[movers]).astype(np.float32)
+        movers = movers[np.lexsort((ranks, submarket[movers]))]
+        if limited:
+            running = np.append(0.0, np.cumsum(lost[best[movers]]))
+            firsts = np.searchsorted(submarket[movers], submarket[movers])
+            movers = movers[running[1:] - running[firsts] <= spare[movers]]
         return movers, ladder.price[best[movers]], gains[movers]

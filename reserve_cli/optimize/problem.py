@@ -4,11 +4,15 @@ import math
 import time
 from dataclasses import dataclass, field, replace
 
+from reserve_cli.arrays import Floats
 from reserve_cli.auction.market import Market
 from reserve_cli.compute.runner import Progress, no_progress
 from reserve_cli.optimize.guardrails.ranges import ReserveRanges
 from reserve_cli.optimize.prices.ladder import Ladder
 from reserve_cli.options import SolveOptions
+
+# Why a search ended, from the most complete to the least. Of several, the least is reported.
+STOPS = ("optimal", "converged", "gap", "work_limit", "time_limit")
 
 
 @dataclass(frozen=True)
@@ -75,4 +79,10 @@ class Problem:
     ladder: Ladder
     options: SolveOptions
     work: WorkBudget
-    sale_bonus: float = 0.0  # earned by each sale on top of its price: the multiplier of min_fill
+    # Per submarket, what a sale earns on top of its price: the multiplier of min_fill.
+    sale_bonus: Floats
+
+    @property
+    def all_bonuses(self) -> float:
+        """What the bonuses come to if every auction sells."""
+        return float((self.sale_bonus * self.market.weights).sum())

@@ -55,6 +55,8 @@ def test_replaying_many_vectors_at_once_equals_replaying_each(seed):
     content = read(log).content
     market = Market.of(content.runner, content.shards, len(content.buyers))
 
-    earned = revenues(market, np.array([[v[buyer] for v in vectors] for buyer in content.buyers]))
+    (earned,) = revenues(
+        market, np.array([[v[buyer] for v in vectors] for buyer in content.buyers])
+    )
 
     assert earned.tolist() == close([oracles.revenue(log, vector) for vector in vectors])

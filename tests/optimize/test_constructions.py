@@ -45,7 +45,7 @@ def test_rounding_the_papers_optimal_solution_tends_to_0_684(k, excess):
     formula = 1 - (1 - (1 - THETA) / k) ** k * (1 - THETA**2) / (C + 1)
     assert 0.684 < formula < 0.684 + excess
 
-    assert market.sum(lp_value, q, 0.0) == close(1, 1e-5)
+    assert market.sum(lp_value, q, np.zeros(1)) == close(1, 1e-5)
     assert market.zero_revenue == pytest.approx(0.684, abs=5e-4)
     assert round_distribution(market, q, 100_000, seed=0).mean == pytest.approx(formula, abs=4e-3)
 

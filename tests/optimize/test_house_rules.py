@@ -77,7 +77,7 @@ def test_replaying_many_vectors_at_once_equals_replaying_each(seed, rules):
     content = auction_log(log)
     prices = np.array([[vector[buyer] for vector in vectors] for buyer in content.buyers])
     expected = [oracles.revenue(log, vector) for vector in vectors]
-    assert revenues(content.market(), prices).tolist() == close(expected)
+    assert revenues(content.market(), prices)[0].tolist() == close(expected)
 
 
 @every_combination
@@ -169,4 +169,4 @@ def test_the_parts_of_a_log_follow_its_rule():
     log = with_house_rules(tiny_log(3, auctions=20), 3, NAMES)
     content = auction_log(log).split(lambda shard: np.arange(len(shard)) % 2)
     earned = [revenue_and_fill(m := part.market(), np.zeros(m.buyers)) for part in content.values()]
-    assert sum(revenue for revenue, _ in earned) == close(oracles.revenue(log, {}))
+    assert sum(revenue[0] for revenue, _ in earned) == close(oracles.revenue(log, {}))

@@ -13,7 +13,7 @@ class ReserveRanges:
 
     low: Floats
     high: Floats
-    min_fill: float = 0.0
+    min_fill: Floats | float = 0.0  # one for all, or one per submarket
 
     @classmethod
     def none(cls, buyers: int) -> "ReserveRanges":

@@ -32,6 +32,7 @@ from reserve_cli.auction.rule import (
     fallback_of,
     min_price_of,
     pair_price,
+    submarket_of,
 )
 from reserve_cli.auction.shard import Shard
 from reserve_cli.compute.jit import inline, kernel
@@ -62,25 +63,25 @@ class Duals:
 
 
 def dual_terms(
-    shard: Shard, duals: Duals, ladder: Ladder, sale_bonus: float
-) -> tuple[float, Floats]:
-    """One shard's share of Σ w·λ, and of θ as differences. Both add up across shards."""
-    differences = no_terms(ladder)
-    both = duals.auction, duals.bid
-    return _add_duals(
-        *shard.flat, shard.pricing, *both, sale_bonus, ladder, differences
-    ), differences
+    shard: Shard, duals: Duals, ladder: Ladder, sale_bonus: Floats
+) -> tuple[Floats, FloatMatrix]:
+    """One shard's share of each submarket's Σ w·λ, and of θ as differences."""
+    sums = np.zeros(len(sale_bonus)), no_terms(ladder)
+    _add_duals(*shard.flat, shard.pricing, duals.auction, duals.bid, sale_bonus, ladder, *sums)
+    return sums
 
 
-def upper_bound(problem: Problem, duals: list[Handle], auction_sum: float, theta: Curves) -> float:
-    """The bound for all reserves within the limits, given each shard's duals and their terms."""
+def upper_bound(
+    problem: Problem, duals: list[Handle], auction_sum: Floats, theta: Curves
+) -> Floats:
+    """Each submarket's bound within the limits, given each shard's duals and their terms."""
     gaps = theta.open_gaps()
     if len(gaps):
         market, ladder = problem.market, _subdivided(theta, gaps)
         auction_sum, differences = market.sum(dual_terms, ladder, problem.sale_bonus, each=duals)
         theta = Curves.of(ladder, differences)
     peaks = np.maximum.reduceat(theta.cap, theta.ladder.starts[:-1])
-    return (auction_sum + float(peaks.sum())) * _ROUNDING_MARGIN
+    return (auction_sum + problem.market.by_submarket(peaks)) * _ROUNDING_MARGIN
 
 
 def _subdivided(theta: Curves, gaps: Ints) -> Ladder:
@@ -128,19 +129,20 @@ def _add_duals(
     pricing: Pricing,
     auction_dual: Floats,
     bid_dual: Floats,
-    sale_bonus: float,
+    sale_bonus: Floats,
     ladder: Ladder,
+    auction_sum: Floats,
     differences: FloatMatrix,
-) -> float:
-    """Add θ's terms to `differences` (rungs, 3), and return Σ w·λ.
+) -> None:
+    """Add θ's terms to `differences` (rungs, 3), and Σ w·λ to `auction_sum` (submarkets,).
 
     λ is `auction_dual` (auctions,), raised until it is feasible with u = `bid_dual` (bids,).
     """
-    total, increment = 0.0, pricing.increment
+    increment = pricing.increment
     for a in range(len(weight)):
-        first, min_price = starts[a], min_price_of(pricing, a)
+        first, min_price, m = starts[a], min_price_of(pricing, a), submarket_of(pricing, a)
         end = eligible_end(bid, first, starts[a + 1], min_price)
-        lam = max(auction_dual[a], fallback_of(pricing, a) - sale_bonus)
+        lam = max(auction_dual[a], fallback_of(pricing, a) - sale_bonus[m])
         cheapest = first  # the higher bid with the least u
         for i in range(first + 1, end):
             k = first + tightest_partner(
@@ -149,8 +151,7 @@ def _add_duals(
             price = pair_price(increment, bid[k], bid[i])
             lam = max(lam, price - max(bid_dual[i], 0.0) - max(bid_dual[k], 0.0))
             cheapest = i if bid_dual[i] < bid_dual[cheapest] else cheapest
-        total += weight[a] * lam
+        auction_sum[m] += weight[a] * lam
         for i in range(first, end):
             u, s = max(bid_dual[i], 0.0), base_of(pricing.bases, i)
             add_dual_term(differences, ladder, buyer[i], bid[i], s, min_price, u, lam, weight[a])
-    return total

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from reserve_cli.arrays import Floats
 from reserve_cli.auction.shard import Shard, join_shards
 from reserve_cli.compute.runner import InlineRunner
 from reserve_cli.errors import InputError
@@ -42,12 +43,13 @@ def solve_lp(problem: Problem) -> LpSolution:
     if options.lp == "auto" and not _suits_glop(problem, shard, dense):
         return solve_by_streaming(problem)
     if not dense:
-        return _solve_with_glop(problem, shard, candidates, math.inf) or solve_by_streaming(problem)
+        unknown = np.full(problem.market.submarkets, np.inf)
+        return _solve_with_glop(problem, shard, candidates, unknown) or solve_by_streaming(problem)
     # GLOP starts afresh in each round, so streaming makes the first guess at the candidates.
     streamed = solve_by_streaming(problem)
     owners, drawn = support(streamed.q)
     candidates = candidates.only(owners, streamed.q.price[drawn])
-    return _solve_with_glop(problem, shard, candidates, streamed.certify().upper_bound) or streamed
+    return _solve_with_glop(problem, shard, candidates, streamed.certify().upper_bounds) or streamed
 
 
 def _for_glop(problem: Problem) -> Shard | None:
@@ -83,7 +85,7 @@ def _is_dense(shard: Shard, candidates: Candidates) -> bool:
 
 
 def _solve_with_glop(
-    problem: Problem, shard: Shard, candidates: Candidates, bound: float
+    problem: Problem, shard: Shard, candidates: Candidates, bound: Floats
 ) -> LpSolution | None:
     """Column generation: solve, add the candidates that the duals ask for, and solve again.
 
@@ -103,23 +105,23 @@ def _solve_with_glop(
         if work.out_of_time:
             break
         work.progress("Solving the LP", 0, 0)
-        model = build_model(shard, grid, problem.sale_bonus)
+        model = build_model(shard, grid, shard.per_auction(problem.sale_bonus))
         seconds = max(_AUTO_WORK * _share(problem), _LEAST_WORK) if auto else math.inf
         optimum = run_glop(model, seconds, work.deadline)
         if optimum is None:
             break
-        duals = _duals_of(shard, optimum, problem.sale_bonus)
+        duals = _duals_of(shard, optimum, shard.per_auction(problem.sale_bonus))
         auction_sum, differences = dual_terms(shard, duals, candidates.ladder, problem.sale_bonus)
         theta = Curves.of(candidates.ladder, differences)
-        bound = min(bound, upper_bound(whole, [duals], auction_sum, theta))
+        bound = np.minimum(bound, upper_bound(whole, [duals], auction_sum, theta))
         used = len(grid.price)
         q = distribution_of(grid, optimum.values[:used])
         value = model.constant + float((model.objective * optimum.values).sum())
         if candidates.adapts:
             candidates = candidates.with_peaks(theta.value)
         # The duals keep asking for candidates long after those stop raising the value.
-        gap = bound - (value - problem.sale_bonus * whole.market.weight)
-        close_enough = auto and gap <= work.precision.lp_gap * abs(bound)
+        gap = bound.sum() - (value - problem.all_bonuses)
+        close_enough = auto and gap <= work.precision.lp_gap * abs(bound.sum())
         if complete := close_enough or len(candidates.rungs) == used:
             break
     if q is None:
@@ -128,7 +130,7 @@ def _solve_with_glop(
     return LpSolution(q, "glop", used, partial(LpCertificate, value, bound, stopped_by))
 
 
-def _duals_of(shard: Shard, optimum: Optimum, sale_bonus: float) -> Duals:
+def _duals_of(shard: Shard, optimum: Optimum, sale_bonus: Floats) -> Duals:
     """The duals of the auctions' and the bids' rows, per unit of weight."""
     rows, auctions = np.nan_to_num(optimum.duals, posinf=0, neginf=0), len(shard)
     return Duals(

@@ -64,8 +64,8 @@ def count_pairs(shard: Shard) -> int:
     return int(_higher_bids(shard).sum())
 
 
-def build_model(shard: Shard, grid: Ladder, sale_bonus: float = 0.0) -> LpModel:
-    """The LP for these auctions and candidates. A sale earns its price plus the bonus."""
+def build_model(shard: Shard, grid: Ladder, sale_bonus: Floats | float = 0.0) -> LpModel:
+    """The LP for these auctions and candidates. A sale earns its auction's bonus too."""
     from scipy import sparse
 
     auctions, bids, candidates = len(shard), len(shard.bid), len(grid.price)

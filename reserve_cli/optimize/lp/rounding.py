@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reserve_cli.arrays import FloatMatrix, Floats
+from reserve_cli.arrays import FloatMatrix, Floats, IntMatrix
 from reserve_cli.auction.market import Market
 from reserve_cli.auction.replay import revenues
 from reserve_cli.compute.jit import kernel
@@ -17,10 +17,10 @@ _PRICES_AT_ONCE = 2**22
 
 @dataclass(frozen=True)
 class Rounding:
-    """The best draws, best first, and the revenue of the draws."""
+    """Each submarket's best draws, best first, and the revenue of the draws."""
 
     best_draws: list[Floats]
-    best: float
+    best: Floats  # (submarkets,)
     mean: float
 
 
@@ -30,20 +30,26 @@ def round_distribution(
     """Replay `samples` independent draws, and keep the `keep` best with distinct revenues."""
     rng = np.random.default_rng(seed)
     chunk = min(_VECTORS_AT_ONCE, max(_PRICES_AT_ONCE // market.buyers, 1))
-    best_draws: dict[int, tuple[float, Floats]] = {}
-    total = 0.0
-    unit = market.mean_top_bid * market.weight / 2**36  # revenues closer than this are a tie
+    unit = market.by_submarket(market.top_sums)[:, None] / 2**36  # closer revenues are a tie
+    kept, best, total = np.empty((market.buyers, 0)), np.empty((market.submarkets, 0)), 0.0
     for done in range(0, samples, chunk):
         vectors = rng.random((market.buyers, min(chunk, samples - done)))
         _draw(q, vectors)
         earned = revenues(market, vectors)
         total += float(earned.sum())
-        levels, firsts = np.unique(np.round(earned / unit), return_index=True)
-        for level, first in zip(levels[-keep:], firsts[-keep:], strict=True):
-            best_draws.setdefault(int(level), (float(earned[first]), vectors[:, first].copy()))
-        best_draws = {level: best_draws[level] for level in sorted(best_draws, reverse=True)[:keep]}
-    best = next(iter(best_draws.values()))[0]
-    return Rounding([vector for _, vector in best_draws.values()], best, min(total / samples, best))
+        earned, vectors = np.hstack((best, earned)), np.hstack((kept, vectors))
+        order = _highest_distinct(np.round(earned / unit), keep)
+        best = np.take_along_axis(earned, order, 1)
+        kept = np.take_along_axis(vectors, order[market.submarket], 1)
+    return Rounding(list(kept.T.copy()), best[:, 0], min(total / samples, float(best[:, 0].sum())))
+
+
+def _highest_distinct(values: FloatMatrix, count: int) -> IntMatrix:
+    """The first place of each row's `count` highest values. A row with too few has repeats."""
+    order = np.argsort(-values, kind="stable")
+    repeats = np.diff(np.take_along_axis(values, order, 1), prepend=np.inf) == 0
+    count = min(count, (~repeats).sum(axis=1).max())
+    return np.take_along_axis(order, np.argsort(repeats, kind="stable")[:, :count], 1)
 
 
 @kernel

@@ -17,7 +17,7 @@ class LpCertificate:
     """How good an LP solution is."""
 
     value: float  # the LP's objective at q
-    upper_bound: float  # on the revenue of all reserves within the limits, from the duals
+    upper_bounds: Floats  # on each submarket's revenue under all reserves within the limits
     stopped_by: str  # "optimal", "gap", "work_limit" or "time_limit"
 
 

@@ -99,13 +99,14 @@ class _Stream:
         self.candidates = choose_candidates(problem, counts.astype(np.int64))
         ladder = self.candidates.ladder
         self.theta = Curves.of(ladder, no_terms(ladder))
-        self.auction_sum = 0.0
+        self.auction_sum = np.zeros(market.submarkets)
         self.value: float | None = None  # the objective at the current q, once computed
         self.usage = np.zeros(len(ladder.price))
         self.offered = np.zeros(len(ladder.price), np.bool_)
         self.duals: list[Handle] = [None] * len(market.shards)
         # The noise in a buyer's θ comes from the auctions they top; the rest add a little.
-        typical = market.bid_sums / market.bid_counts * (market.weight / market.auctions)
+        mean_weights = market.weights / market.by_submarket(market.top_counts)
+        typical = market.bid_sums / market.bid_counts * mean_weights[market.submarket]
         self.noise: Floats = np.sqrt(market.top_squares + 0.01 * market.bid_counts * typical**2)
 
     @property
@@ -116,7 +117,8 @@ class _Stream:
         """At least the LP's optimum on the prices that the grid may use."""
         rungs = self.candidates.local_peaks(self.theta.value)
         firsts = np.searchsorted(rungs, self.theta.ladder.starts[:-1])
-        return self.auction_sum + float(np.maximum.reduceat(self.theta.value[rungs], firsts).sum())
+        peaks = np.maximum.reduceat(self.theta.value[rungs], firsts)
+        return float(self.auction_sum.sum() + peaks.sum())
 
     def distribution(self) -> ReserveDistribution:
         # Finer probabilities cost time in every auction, and only pay once q has settled.
@@ -131,7 +133,7 @@ class _Stream:
 
     def within(self, gap: float) -> bool:
         """Whether the objective is within this share of the dual value."""
-        primal = self.objective() - self.problem.sale_bonus * self.problem.market.weight
+        primal = self.objective() - self.problem.all_bonuses
         dual = self.dual_value()
         return dual - primal <= gap * abs(dual)
 
@@ -144,7 +146,7 @@ class _Stream:
 
     def run_pass(self) -> None:
         market, ladder = self.problem.market, self.candidates.ladder
-        self.auction_sum, differences = 0.0, no_terms(ladder)
+        self.auction_sum, differences = np.zeros(market.submarkets), no_terms(ladder)
         if self.passes_done and self.candidates.adapts:
             self.candidates = self.candidates.with_peaks(self.theta.value)
         for wave in self._waves():
@@ -195,5 +197,5 @@ class _Stream:
             step=_STEP / (done + _STEP),
             usage_weight=float((done + 1) ** 2),
             sale_bonus=self.problem.sale_bonus,
-            batch=max(1, min(_BATCH, market.auctions // updates)),
+            batch=max(1, min(_BATCH, market.auctions // market.submarkets // updates)),
         )

@@ -7,7 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from reserve_cli.arrays import Codes, FloatMatrix, Floats, Ints
-from reserve_cli.auction.rule import Pricing, base_of, eligible_end, fallback_of, min_price_of
+from reserve_cli.auction.indexing import starts_of
+from reserve_cli.auction.rule import (
+    Pricing,
+    base_of,
+    eligible_end,
+    fallback_of,
+    min_price_of,
+    submarket_of,
+)
 from reserve_cli.auction.shard import Shard
 from reserve_cli.compute.jit import inline, kernel
 from reserve_cli.optimize.lp.auction_simplex import (
@@ -41,14 +49,14 @@ class PassInput(NamedTuple):
     peers: float  # the factor by which a shard scales its own change in θ, to stand for its wave
     step: float  # how far the stored duals move toward the new ones
     usage_weight: float  # of this pass in the average of q
-    sale_bonus: float
+    sale_bonus: Floats  # (submarkets,)
     batch: int  # auctions between updates of q
 
 
 class PassResult(NamedTuple):
     """What a shard reports. Each field adds up over shards."""
 
-    auction_sum: float  # Σ w·λ
+    auction_sum: Floats  # (submarkets,) Σ w·λ
     differences: FloatMatrix  # (rungs, 3) θ on the fine ladder
     usage: Floats  # (candidates,) each one's probability, summed over the updates of q
 
@@ -64,7 +72,8 @@ def stream_shard(
     size, buyers = len(grid.price), len(grid.origin)
     q = ReserveDistribution(grid.starts, np.zeros(buyers, np.int64), *np.empty((3, size)))
     state = _State(no_terms(grid), np.zeros(size), np.empty(size), np.full(buyers, -1, np.int64))
-    auctions = *shard.flat, shard.pricing
+    sizes = shard.by_submarket(np.ones(len(shard))).astype(np.int64)
+    auctions = *shard.flat, shard.pricing, starts_of(sizes)
     scratch = new_tableau(), np.empty(shard.sizes.max())
     for first in range(0, len(shard), _CLOCK_AUCTIONS):
         if time.time() >= deadline:
@@ -75,7 +84,7 @@ def stream_shard(
     yield PassResult(*terms, state.usage * given.usage_weight), duals
 
 
-def lp_value(shard: Shard, q: ReserveDistribution, sale_bonus: float) -> float:
+def lp_value(shard: Shard, q: ReserveDistribution, sale_bonus: Floats) -> float:
     """This shard's share of the LP's objective at `q`."""
     scratch = new_tableau(), np.empty(shard.sizes.max())
     return _sum_values(*shard.flat, shard.pricing, q, sale_bonus, *scratch)
@@ -95,6 +104,7 @@ def _stream(
     bid: Floats,
     weight: Floats,
     pricing: Pricing,
+    submarket_starts: Ints,
     first_auction: int,
     end_auction: int,
     auction_dual: Floats,
@@ -116,10 +126,12 @@ def _stream(
     for a in range(first_auction, end_auction):
         batch, first, terms = a // given.batch, starts[a], _terms_of(pricing, a, given.sale_bonus)
         end = eligible_end(bid, first, starts[a + 1], terms.min_price)
+        m = submarket_of(pricing, a)
+        done, count = a + 1 - submarket_starts[m], submarket_starts[m + 1] - submarket_starts[m]
         for i in range(first, end):
             if state.batch[buyer[i]] != batch:
                 state.batch[buyer[i]] = batch
-                seen = given.seen + (given.seen_after - given.seen) * (a + 1) / len(weight)
+                seen = given.seen + (given.seen_after - given.seen) * done / count
                 _set_probabilities(buyer[i], seen, grid, given, q, state)
         _, lam = solve_auction(buyer, bid, pricing.bases, first, end, q, terms, tableau, u)
 
@@ -137,9 +149,11 @@ def _stream(
 
 
 @inline
-def _terms_of(pricing: Pricing, a: int, sale_bonus: float) -> AuctionTerms:
+def _terms_of(pricing: Pricing, a: int, sale_bonus: Floats) -> AuctionTerms:
     min_price, fallback = min_price_of(pricing, a), fallback_of(pricing, a)
-    return AuctionTerms(pricing.increment, min_price, fallback, sale_bonus)
+    return AuctionTerms(
+        pricing.increment, min_price, fallback, sale_bonus[submarket_of(pricing, a)]
+    )
 
 
 @inline
@@ -188,7 +202,7 @@ def _sum_values(
     weight: Floats,
     pricing: Pricing,
     q: ReserveDistribution,
-    sale_bonus: float,
+    sale_bonus: Floats,
     tableau: Tableau,
     u: Floats,
 ) -> float:

@@ -126,7 +126,7 @@ class Estimator:
         self.cliffs = self.ladder.find(stats.fixed_buyers, stats.fixed_prices)
         self.inherited = None if prior is None else self._inherit(prior, known)
 
-    def estimate(self, reserves: Floats, sale_bonus: float) -> Estimate:
+    def estimate(self, reserves: Floats, sale_bonus: Floats) -> Estimate:
         """Each buyer's curve with their rivals at `reserves`. This takes one pass over the log."""
         owners, stats = self.owners, self.stats
         observed = observe_curves(self.market, self.weighting, self.ladder, reserves, sale_bonus)

@@ -66,7 +66,7 @@ class RobustFit:
     reserves: Floats
     targets: Floats  # the reserves before --max-change is applied
     reasons: dict[str, Mask]  # for a change, beyond a better price; the later outranks
-    sale_bonus: float  # with which --min-fill was met
+    sale_bonus: Floats  # with which --min-fill was met
     history: History
     estimate: Estimate
 

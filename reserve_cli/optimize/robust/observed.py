@@ -48,7 +48,7 @@ class ObservedCurves:
 
 
 def observe_curves(
-    market: Market, weighting: BidWeighting, ladder: Ladder, reserves: Floats, sale_bonus: float
+    market: Market, weighting: BidWeighting, ladder: Ladder, reserves: Floats, sale_bonus: Floats
 ) -> ObservedCurves:
     """With each buyer's rivals at `reserves`."""
     differences, at_cutoff = market.sum(_terms, weighting, ladder, reserves, sale_bonus)
@@ -60,7 +60,7 @@ def observe_curves(
 
 
 def _terms(
-    shard: Shard, weighting: BidWeighting, ladder: Ladder, reserves: Floats, sale_bonus: float
+    shard: Shard, weighting: BidWeighting, ladder: Ladder, reserves: Floats, sale_bonus: Floats
 ) -> tuple[Floats, Floats]:
     cutoffs = shard.cutoffs
     bid_reserves = np.maximum(shard.in_money(reserves[shard.buyer]), cutoffs)
@@ -74,7 +74,8 @@ def _terms(
     no_winner = without(as_is)
     replays = as_is, no_winner, without(no_winner)
     winners = np.array([sales.winner for sales in replays])
-    earned = np.array([sales.price - sale_bonus * (sales.winner < 0) for sales in replays])
+    bonus = shard.per_auction(sale_bonus)
+    earned = np.array([sales.price - bonus * (sales.winner < 0) for sales in replays])
     sums = no_terms(ladder), np.zeros(len(reserves))
     bids = shard.starts, shard.buyer, shard.bid, weighting.weights(shard), cutoffs
     _add_terms(*bids, shard.pricing, winners, earned, ladder, *sums)
