@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 
 PARTS = (
-    *("nights", "live", "next_day", "coverage", "quality", "speed"),
+    *("nights", "inventory", "live", "next_day", "coverage", "quality", "speed"),
     *("house_rules", "openrtb", "scale", "traffic", "race"),
 )
 ON_REQUEST = ("huge",)  # needs about 10 GB of disk

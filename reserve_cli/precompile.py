@@ -13,16 +13,28 @@ from typing import Any, get_type_hints
 import numpy as np
 
 from reserve_cli import auction, optimize
-from reserve_cli.arrays import Codes, FloatMatrix, Floats, IntMatrix, Ints, Keys, Mask
+from reserve_cli.arrays import (
+    CodeMatrix,
+    Codes,
+    FloatMatrix,
+    Floats,
+    IntMatrix,
+    Ints,
+    Keys,
+    Mask,
+    Singles,
+)
 from reserve_cli.compute.resources import portable_cpus
 
 _ARRAYS: dict[Any, Any] = {
     Floats: np.empty(2),
+    Singles: np.empty(2, np.float32),
     Ints: np.empty(2, np.int64),
     Codes: np.empty(2, np.int32),
     Keys: np.empty(2, np.uint64),
     Mask: np.empty(2, np.bool_),
     FloatMatrix: np.empty((2, 2)),
+    CodeMatrix: np.empty((2, 2), np.int32),
     IntMatrix: np.empty((2, 2), np.int64),
 }
 

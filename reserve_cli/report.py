@@ -183,7 +183,7 @@ class BaseColumn(TypedDict):
     values: int  # in this log
     factors: int  # in the table, shared by all buyers
     buyer_factors: int
-    explained: float  # its share of the variance of each buyer's log bids, on this log
+    explained: float | None  # its share of the variance of each buyer's log bids; from `solve`
 
 
 class BaseFactor(TypedDict):

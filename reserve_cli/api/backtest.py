@@ -59,7 +59,9 @@ def backtest(
     schedule = BacktestOptions(period=period, window=window)
     settings = SolveOptions(**take_fields(SolveOptions, options))
     before = None if previous is None else as_result(previous)
-    return backtest_log(as_log(log, {**options, "by": by}), settings, schedule, before)
+    return backtest_log(
+        as_log(log, {**options, "by": by}, priced_by=[before]), settings, schedule, before
+    )
 
 
 def backtest_log(

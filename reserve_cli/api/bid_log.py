@@ -5,9 +5,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+from reserve_cli.api.recorded import for_base_prices
 from reserve_cli.logs.read_options import ReadOptions
 from reserve_cli.logs.reader import ReadPlan
 from reserve_cli.logs.summary.read_summary import ReadSummary
+from reserve_cli.report import Result
 
 if TYPE_CHECKING:
     from reserve_cli.auction.log import AuctionLog
@@ -51,11 +53,13 @@ class BidLog:
             **({"rates": rates} if rates else {}),
         }
 
-    def with_columns(self, by: Sequence[str], **columns: Any) -> "BidLog":
-        """The log with these segment columns too, and these other reading options.
+    def with_columns(
+        self, by: Sequence[str], priced_by: Sequence[Result | None] = (), **columns: Any
+    ) -> "BidLog":
+        """The log with these segment columns, those of these results' base prices, and options.
 
         If it lacks one it is read again, and InputError is raised if its bids have changed.
         """
         options = self.plan.options
-        wider = replace(options.also_by(by), **columns)
+        wider = for_base_prices(replace(options.also_by(by), **columns), priced_by)
         return self if wider == options else self._read_again(self, wider)

@@ -19,11 +19,18 @@ def by_currency(log: BidLog) -> dict[str, AuctionLog]:
     place, content = log.reading.currency_segment, log.content
     if place is None:
         return {next(iter(log.reading.currencies), ""): content}
-    names, numbers = np.unique([s[place] for s in content.segments], return_inverse=True)
+    names, numbers = currency_numbers(log)
     if len(names) == 1:
         return {str(names[0]): content}
     parts = content.split(_currency_of, numbers)
     return {str(names[number]): parts[number] for number in sorted(parts)}
+
+
+def currency_numbers(log: BidLog) -> tuple[list[str], Ints]:
+    """The currencies of a log that is by currency, and each segment's index among them."""
+    codes = [segment[log.reading.currency_segment or 0] for segment in log.content.segments]
+    names, numbers = np.unique(codes, return_inverse=True)
+    return names.tolist(), numbers
 
 
 def in_currency(log: BidLog, currency: str, result: Result) -> Result:

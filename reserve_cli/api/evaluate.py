@@ -77,7 +77,9 @@ def evaluate(
     inherited = rules_to_inherit(result, given | own) if result else {}
     recorded = bool(inherited)
     options = ExchangeOptions(**(given | take_fields(ExchangeOptions, inherited)))
-    read = as_log(log, {**reading, "by": by}, segment_columns(result, old), **inherited)
+    read = as_log(
+        log, {**reading, "by": by}, segment_columns(result, old), [result, old], **inherited
+    )
     return evaluate_log(read, result, old, rule, options, recorded)
 
 

@@ -14,14 +14,17 @@ from reserve_cli.api.report import warnings
 from reserve_cli.api.report.build import add_fit, add_notices, replay_report
 from reserve_cli.api.report.changes import list_changes
 from reserve_cli.api.result import Solution, history_rows, records_of
+from reserve_cli.arrays import Ints
+from reserve_cli.auction.base_prices import BasePrices
 from reserve_cli.auction.log import AuctionLog
 from reserve_cli.auction.reserve_table import ReserveTable
 from reserve_cli.compute.runner import Progress, no_progress
 from reserve_cli.errors import GuardrailError
 from reserve_cli.logs.read_options import ReadOptions
 from reserve_cli.notices import Notice
+from reserve_cli.optimize.base.fit import choose_base, fit_with_base
 from reserve_cli.optimize.days import after, dates_of
-from reserve_cli.optimize.fit_table import FitSpec, TableFit, fit_table
+from reserve_cli.optimize.fit_table import FitSpec, TableFit
 from reserve_cli.optimize.floors.censoring import mark_floors
 from reserve_cli.optimize.holdout import Forecast, forecast
 from reserve_cli.optimize.market_job import AUXILIARY, BACKTEST, PUBLISH
@@ -39,6 +42,7 @@ class Job:
     published: bool = True  # off to skip the work that cannot change the reserves
     rerun: bool = False  # the previous reserves were solved on this very log
     progress: Progress = no_progress
+    base: BasePrices | None = None  # see `common_base`
 
 
 @dataclass(frozen=True)
@@ -61,8 +65,7 @@ def run_night(log: AuctionLog, job: Job, previous: Result | None) -> Solution:
     unread = _unread(log, job, last)
     screened = screen(log, unread, last) if options.robust else Screened(log)
     backed_off = decide_back_off(unread, options, before, last)
-    records = records_of(previous) if previous else {}
-    spec = FitSpec(options, before, records, job.nightly, backed_off.withdrawn)
+    spec = replace(_spec(log, job, previous, unread), withdrawn=backed_off.withdrawn)
     chosen = _choose(screened.log, job, spec)
     fit, tested = chosen.fit, chosen.tested
 
@@ -87,12 +90,38 @@ def run_night(log: AuctionLog, job: Job, previous: Result | None) -> Solution:
         notices += backed_off.notices
         notices += warnings.fill_warnings(log, options, fit.table, outcome)
         notices += warnings.stray_bid_warnings(log, fit.table, outcome)
+        notices += warnings.bound_warnings(options, fit.table)
         notices += warnings.forecast_warnings(report, options, tested)
     if job.nightly:
         notices += health.check(log, unread, report, before, last)
     add_notices(report, [*notices, *warnings.loss_warnings(log, report)])
     history = history_rows(fit.records, log.segment_by)
     return Solution(fit.table, report, {}, asdict(options), history)
+
+
+def common_base(
+    log: AuctionLog, job: Job, previous: Result | None, currency: Ints
+) -> BasePrices | None:
+    """A result has one set of base prices, so a log in several currencies chooses them first."""
+    unread = _unread(log, job, (previous and previous.report) or cast(Report, {}))
+    if not (spec := _spec(log, job, previous, unread)).involves_base:
+        return None
+    marked = mark_floors(log, floor_source(log, job.reading, previous), job.options.censored)
+    return choose_base(marked, spec, currency)
+
+
+def _spec(log: AuctionLog, job: Job, previous: Result | None, unread: AuctionLog | None) -> FitSpec:
+    return FitSpec(
+        job.options,
+        previous.reserves if previous else None,
+        records_of(previous) if previous else {},
+        job.nightly,
+        base_by=job.reading.base_by,
+        base_col=job.reading.base_col,
+        base=job.base,
+        fresh=unread is not None
+        and unread.auctions >= max(job.options.holdout, 0.5) * log.auctions,
+    )
 
 
 def _unread(log: AuctionLog, job: Job, last: Report) -> AuctionLog | None:
@@ -112,7 +141,7 @@ def _choose(log: AuctionLog, job: Job, spec: FitSpec) -> _Chosen:
     fit, tested = TableFit(spec.previous or ReserveTable(), spec.records), None
     try:
         purpose = PUBLISH if job.published else BACKTEST
-        fit = fit_table(log, spec, purpose, next(deadlines), job.progress)
+        fit = fit_with_base(log, spec, purpose, next(deadlines), job.progress)
         if tests:
             testing = _renamed(job.progress, "Testing on held-out auctions")
             by_time = job.reading.time_col is not None
@@ -126,9 +155,9 @@ def _choose(log: AuctionLog, job: Job, spec: FitSpec) -> _Chosen:
         return _Chosen(held, notices=[Notice("required_changes_only", text)])
     unguarded = None
     if costs:
-        free = replace(spec, options=options.unconstrained())
+        free = replace(spec, options=options.unconstrained(), base=None)
         measuring = _renamed(job.progress, "Measuring what the guardrails cost")
-        unguarded = fit_table(log, free, AUXILIARY, next(deadlines), measuring).table
+        unguarded = fit_with_base(log, free, AUXILIARY, next(deadlines), measuring).table
     return _Chosen(fit, tested, unguarded, notices)
 
 

@@ -5,10 +5,12 @@ from typing import Any
 
 from reserve_cli.api.bid_log import BidLog
 from reserve_cli.api.loading import load, open_runner
+from reserve_cli.api.recorded import for_base_prices
 from reserve_cli.compute.resources import Resources
 from reserve_cli.logs.read_options import ReadOptions
 from reserve_cli.logs.reader import plan_reading
 from reserve_cli.options import take_fields
+from reserve_cli.report import Result
 
 
 def read_log(
@@ -77,21 +79,34 @@ def read_log(
     """
     options = dict(locals())
     del options["source"]
-    resources = Resources(**take_fields(Resources, options))
-    plan = plan_reading(source, ReadOptions(**options))
-    return load(plan, open_runner(resources, plan))
+    return _read(source, options)
 
 
-def as_log(log: object, reading: dict[str, Any], by: Sequence[str] = (), **needed: Any) -> BidLog:
+def as_log(
+    log: object,
+    reading: dict[str, Any],
+    by: Sequence[str] = (),
+    priced_by: Sequence[Result | None] = (),
+    **needed: Any,
+) -> BidLog:
     """`log` if it has been read, or else what `read_log` makes of it with the `reading` options.
 
-    The log also gets the segment columns `by`, and the `needed` options where it has none.
+    The log also gets the segment columns `by`, the columns of the base prices in `priced_by`, and
+    the `needed` options where it has none.
     """
     by = ReadOptions(by=reading.pop("by", ())).also_by(by).by
     if not isinstance(log, BidLog):
-        return read_log(log, by=by, **(needed | reading))
+        return _read(log, needed | reading | {"by": by}, priced_by)
     if reading:
         raise TypeError(
             f"unexpected option {min(reading)!r} (reading and scale options go to read_log)"
         )
-    return log.with_columns(by, **needed)
+    return log.with_columns(by, priced_by, **needed)
+
+
+def _read(
+    source: object, options: dict[str, Any], priced_by: Sequence[Result | None] = ()
+) -> BidLog:
+    resources = Resources(**take_fields(Resources, options))
+    plan = plan_reading(source, for_base_prices(ReadOptions(**options), priced_by))
+    return load(plan, open_runner(resources, plan))

@@ -1,7 +1,9 @@
 """The options that a result file records, for a later run that is to repeat them."""
 
+from collections.abc import Iterable
 from typing import Any
 
+from reserve_cli.logs.read_options import ReadOptions
 from reserve_cli.report import Result
 
 _RULE_SETTINGS = "increment", "fallback"
@@ -29,6 +31,13 @@ def solved_with(result: Result) -> dict[str, Any]:
     options = {name: value for name, value in reading.items() if name not in _RULE_COLUMNS}
     named = {"control_share", "censored"} & result.settings.keys()
     return options | {name: result.settings[name] for name in named}
+
+
+def for_base_prices(reading: ReadOptions, results: Iterable[Result | None]) -> ReadOptions:
+    """Also reading the columns that these results' base prices are made of."""
+    for result in filter(None, results):
+        reading = reading.also_base(*result.reserves.base_columns)
+    return reading
 
 
 def segment_columns(*results: Result | None) -> list[str]:

@@ -9,8 +9,8 @@ from typing import Any
 from reserve_cli.api.bid_log import BidLog
 from reserve_cli.api.checks.limits import with_limits_read
 from reserve_cli.api.checks.solve import check_solve
-from reserve_cli.api.currencies import by_currency, combine, in_currency
-from reserve_cli.api.night import Job, run_night
+from reserve_cli.api.currencies import by_currency, combine, currency_numbers, in_currency
+from reserve_cli.api.night import Job, common_base, run_night
 from reserve_cli.api.read_log import as_log
 from reserve_cli.api.report.warnings import set_routine_aside
 from reserve_cli.api.result import Reserves, Solution, as_result, history_rows, records_of
@@ -100,7 +100,7 @@ def solve(
     if max_change is not None and previous is None:
         raise InputError("max_change limits the move from the previous reserves: give previous.")
     before = None if previous is None else as_result(previous)
-    return solve_log(as_log(log, {**reading, "by": by}), options, before)
+    return solve_log(as_log(log, {**reading, "by": by}, priced_by=[before]), options, before)
 
 
 def solve_log(
@@ -122,6 +122,8 @@ def solve_log(
     nightly = first_night or previous is not None
     rerun = previous is not None and previous.source.get("fingerprint") == log.fingerprint
     job = Job(shared, log.plan.options, nightly, rerun=rerun, progress=progress)
+    if len(parts) > 1:
+        job = replace(job, base=common_base(log.content, job, previous, currency_numbers(log)[1]))
     nights = {
         currency: run_night(part, job, previous and in_currency(log, currency, previous))
         for currency, part in parts.items()
@@ -153,8 +155,8 @@ def _joined(
         rows |= own.reserves.rows
         records |= records_of(own)
     # No row holds in all currencies, so a buyer with limits needs one in each segment.
-    default = previous.reserves.default
+    default, base = previous.reserves.default, own.reserves.base
     rows = dict.fromkeys(product({segment for segment, _ in rows}, limits.by_buyer), default) | rows
-    table = limits.applied(ReserveTable(rows, log.content.segment_by, default))
+    table = limits.applied(ReserveTable(rows, log.content.segment_by, default, base))
     table = replace(table, rows={row: price for row, price in table.rows.items() if row[0]})
     return Result(table, history=history_rows(records, table.segment_by))

@@ -47,12 +47,13 @@ def outcome_of(log: AuctionLog, reserves: ReserveLookup) -> Outcome:
     return log.sum(_totals, reserves, len(log.segments))
 
 
-def largest_sale(shard: Shard, reserves: ReserveLookup) -> tuple[float, float, int]:
-    """The revenue, price and winner of the sale that earns most."""
-    sales = run_auctions(shard, reserves.for_bids(shard)[0])
+def largest_sale(shard: Shard, reserves: ReserveLookup) -> tuple[float, float, int, float]:
+    """The revenue, price, winner and reserve of the sale that earns most."""
+    sales = run_auctions(shard, prices := reserves.for_bids(shard)[0])
     earned = sales.price * shard.weight * (sales.winner >= 0)
     top = int(np.argmax(earned))
-    return float(earned[top]), float(sales.price[top]), int(shard.buyer[sales.winner[top]])
+    won = sales.winner[top]
+    return float(earned[top]), float(sales.price[top]), int(shard.buyer[won]), float(prices[won])
 
 
 def sum_by_segment(shard: Shard, values: Floats, segments: int) -> Floats:

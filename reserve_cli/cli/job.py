@@ -12,6 +12,7 @@ from reserve_cli.compute.notice import on_first_compile
 from reserve_cli.compute.resources import Resources
 from reserve_cli.compute.runner import Progress
 from reserve_cli.logs.read_options import ReadOptions
+from reserve_cli.report import Result
 
 if TYPE_CHECKING:
     from reserve_cli.api.bid_log import BidLog
@@ -30,6 +31,7 @@ def reading_log(
     resources: Resources,
     display: DisplayFlags,
     outputs: Sequence[str] = (),
+    priced_by: Sequence[Result | None] = (),
 ) -> Iterator[tuple["BidLog", Progress]]:
     """Check the outputs, read the log, and show progress until the block ends."""
     from reserve_cli.cli.outputs import check_outside_logs
@@ -40,6 +42,7 @@ def reading_log(
         check_outside_logs(address, logs)
 
     from reserve_cli.api.loading import load, open_runner
+    from reserve_cli.api.recorded import for_base_prices
     from reserve_cli.logs.reader import plan_reading
     from reserve_cli.output.terminal.progress import progress_display
     from reserve_cli.output.terminal.show import note
@@ -47,7 +50,7 @@ def reading_log(
     if not display.quiet:
         on_first_compile(lambda: note("Compiling for this machine. Later runs reuse the result."))
     with without_panic_text():
-        plan = plan_reading(list(logs), options)
+        plan = plan_reading(list(logs), for_base_prices(options, priced_by))
     for address in outputs:
         check_output(address, plan.files)
     with progress_display(display.quiet) as progress:

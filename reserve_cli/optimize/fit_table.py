@@ -7,6 +7,7 @@ from itertools import compress
 import numpy as np
 
 from reserve_cli.arrays import Floats
+from reserve_cli.auction.base_prices import NO_LIMITS, BasePrices
 from reserve_cli.auction.log import AuctionLog
 from reserve_cli.auction.market import Market
 from reserve_cli.auction.replay import revenue_and_fill
@@ -17,7 +18,7 @@ from reserve_cli.optimize import baselines, reasons
 from reserve_cli.optimize.days import days_of
 from reserve_cli.optimize.fit_market import FitDiagnostics, make_problem
 from reserve_cli.optimize.guardrails.control_fill import lowered_to_fill
-from reserve_cli.optimize.guardrails.limits import Limits
+from reserve_cli.optimize.guardrails.limits import BaseMoves, Limits
 from reserve_cli.optimize.guardrails.ranges import ReserveRanges
 from reserve_cli.optimize.guardrails.rules import Guardrails
 from reserve_cli.optimize.market_job import AUXILIARY, WHOLE_LOG, MarketFit, MarketJob, Purpose
@@ -39,15 +40,27 @@ class FitSpec:
     records: HistoryByName = field(default_factory=dict)  # the history that came with `previous`
     nightly: bool = False  # one run of a series, even if it is the first and has no `previous`
     withdrawn: frozenset[str] = frozenset()  # the buyers whom --back-off leaves without a reserve
+    base_by: tuple[str, ...] = ()
+    base_col: str | None = None
+    base: BasePrices | None = None  # if they are chosen already, for several currencies together
+    fresh: bool = True  # most of the log is new to `previous`, so its evidence can be added
+    base_moves: BaseMoves = field(default_factory=dict)
+
+    @property
+    def involves_base(self) -> bool:
+        return bool(self.base_by or self.base_col or (self.previous and self.previous.base))
 
     @property
     def limits(self) -> Limits:
-        return Limits.of(self.options).withdrawing(self.withdrawn)
+        return replace(
+            Limits.of(self.options).withdrawing(self.withdrawn), base_moves=self.base_moves
+        )
 
     @property
     def required(self) -> ReserveTable | None:
         """The previous reserves, with the changes that --limits and --back-off make in any case."""
-        return self.previous and Limits(by_buyer=self.limits.by_buyer).applied(self.previous)
+        general = self.previous.base.limits if self.previous and self.previous.base else NO_LIMITS
+        return self.previous and Limits(*general, self.limits.by_buyer).applied(self.previous)
 
 
 @dataclass(frozen=True)
@@ -57,6 +70,7 @@ class TableFit:
     targets: dict[Row, float] = field(default_factory=dict)  # of the rows that are on their way
     reasons: dict[Row, str] = field(default_factory=dict)  # where there is more than a better price
     diagnostics: dict[int, FitDiagnostics] = field(default_factory=dict)  # by segment, if certified
+    previous: ReserveTable | None = None  # in the units of `table`, if the base prices changed
 
 
 def fit_table(

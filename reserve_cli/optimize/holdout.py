@@ -15,7 +15,8 @@ from reserve_cli.auction.reserve_table import ReserveTable
 from reserve_cli.auction.shard import Shard
 from reserve_cli.compute.runner import Progress
 from reserve_cli.optimize import reasons
-from reserve_cli.optimize.fit_table import FitSpec, TableFit, fit_table, fit_uniform
+from reserve_cli.optimize.base.fit import fit_with_base
+from reserve_cli.optimize.fit_table import FitSpec, TableFit, fit_uniform
 from reserve_cli.optimize.market_job import AUXILIARY
 from reserve_cli.report import Holdout
 
@@ -28,6 +29,7 @@ class Forecast:
     """The reserves that were tested, and how they did."""
 
     table: ReserveTable
+    previous: ReserveTable | None  # as in `TableFit`
     held_out: Comparison  # on all the held-out auctions
     shown: Comparison  # the same, or on the control auctions among them if only those are complete
     figures: Holdout
@@ -63,11 +65,11 @@ def forecast(
     if count == 0:
         return None
     train, test = split(log, count, spec.options.seed, by_time)
-    fit = fit_table(train, spec, AUXILIARY, deadline, progress)
+    fit = fit_with_base(train, replace(spec, base=None), AUXILIARY, deadline, progress)
     complete = train.control_slice() if log.censored else None
     tables = {TESTED: fit.table, UNIFORM: fit_uniform(complete or train)}
     if spec.options.robust and spec.options.min_lift is not None:
-        tables[TARGETS] = _targets(fit, spec.previous or ReserveTable())
+        tables[TARGETS] = _targets(fit, fit.previous or spec.previous or ReserveTable())
     if (required := spec.required) is not None:
         tables[PREVIOUS] = required
     # No evidence from under the floors went into the uniform reserve, so it is not held at them.
@@ -96,7 +98,7 @@ def forecast(
         figures["uniform"] = shown.lift(UNIFORM, against)
     if log.floors is not None and log.floors.logged and not log.censored:
         figures["logged_floors"] = shown.lift(FLOORS_IN_FORCE, against)
-    return Forecast(fit.table, held_out, shown, figures)
+    return Forecast(fit.table, fit.previous, held_out, shown, figures)
 
 
 def _targets(fit: TableFit, previous: ReserveTable) -> ReserveTable:

@@ -65,7 +65,8 @@ def _waiver(
         )
     # Lowering may earn as much as the deepest cut, unless the other changes clearly lose money.
     kept = [*log.map(_least_kept, ReserveLookup.of(tested.table, log))]
-    if (before := spec.required) and log.floors and log.floors.hides_absent:
+    before = replace(spec, previous=tested.previous or spec.previous).required
+    if before and log.floors and log.floors.hides_absent:
         # A buyer may have no bid left.
         kept += [
             tested.table.lookup(b, s) / price for (s, b), price in before.rows.items() if price
@@ -85,6 +86,10 @@ def _untested(log: AuctionLog, spec: FitSpec, fit: TableFit) -> tuple[TableFit, 
     if spec.options.robust and spec.previous and log.floors and log.floors.hides_absent:
         before = {row: spec.previous.lookup(row[1], row[0]) for row in fit.table.rows}
         rows = {row: min(price, before[row]) for row, price in fit.table.rows.items()}
+        if fit.previous:  # the base prices stay as they were, and each multiplier's cut is kept
+            moved = {(s, b): (p, fit.previous.lookup(b, s)) for (s, b), p in fit.table.rows.items()}
+            rows = {r: before[r] * (p / old if p < old else 1) for r, (p, old) in moved.items()}
+            fit = replace(fit, table=spec.previous, previous=None)
         if any(rows[row] < before[row] for row in rows):
             default = min(fit.table.default, spec.previous.default)
             table = spec.limits.applied(replace(fit.table, rows=rows, default=default))

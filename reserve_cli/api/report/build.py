@@ -6,6 +6,7 @@ from typing import Any, cast
 import numpy as np
 
 from reserve_cli.api.report import replay
+from reserve_cli.api.report.base import base_report
 from reserve_cli.api.report.warnings import floor_warnings
 from reserve_cli.arrays import Floats
 from reserve_cli.auction.compare import PREVIOUS, TESTED, compare
@@ -67,6 +68,10 @@ def replay_report(
             report["lift"] = compared.lift(TESTED, FLOORS_IN_FORCE)["lift"]
         if baseline:
             report["baseline"] = replay.comparison(log, baseline, compared, report["per_buyer"])
+            for row in report["per_buyer"] if table.base or baseline.base else ():
+                row["baseline_reserve"] = None  # it is not in the units of `reserve`
+    if table.base:
+        report["base"] = base_report(log, table.base)
     if rules:
         report["house_rules"] = rules
         if rules["fallback"] or rules["fallback_col"]:

@@ -3,6 +3,7 @@
 from reserve_cli.auction.reserve_table import ALL_SEGMENTS, ReserveTable
 from reserve_cli.optimize import reasons
 from reserve_cli.optimize.fit_table import FitSpec, TableFit
+from reserve_cli.optimize.guardrails.limits import Limits
 from reserve_cli.report import Change
 
 
@@ -10,7 +11,9 @@ def list_changes(
     spec: FitSpec, fit: TableFit, unguarded: ReserveTable | None, retried: frozenset[str]
 ) -> list[Change]:
     """Without --robust, a reserve that --max-change holds back heads for the `unguarded` one."""
-    previous, limits, changes = spec.previous or ReserveTable(), spec.limits, []
+    previous, limits, changes = fit.previous or spec.previous or ReserveTable(), spec.limits, []
+    if fit.table.base:  # the rows are multipliers, and `unguarded` has other base prices
+        limits, unguarded = Limits().withdrawing(limits.pinned), None
     step = None if spec.options.robust else spec.options.max_change
     for row, price in fit.table.rows.items():
         segment, buyer = row

@@ -1,8 +1,11 @@
 """Write the HTML report of a solve or a replay."""
 
+from dataclasses import replace
+
 from reserve_cli.api.bid_log import BidLog
 from reserve_cli.api.exchange import auction_rule
 from reserve_cli.auction.reserve_lookup import ReserveLookup
+from reserve_cli.optimize.base.fit import on_base
 from reserve_cli.optimize.buyer_curves import buyer_curves
 from reserve_cli.options import ExchangeOptions
 from reserve_cli.output.html.page import render_report
@@ -17,5 +20,6 @@ def write_report(
     curves = []
     if rule != "first-price":
         content = log.content.under(auction_rule(options, lazy=rule == "lazy"))
-        curves = buyer_curves(content, ReserveLookup.of(result.reserves, content))
+        content, table = on_base(content, result.reserves.base), replace(result.reserves, base=None)
+        curves = buyer_curves(content, ReserveLookup.of(table, content))
     write_atomically(address, render_report(result, name, not rule, curves).encode())

@@ -23,7 +23,7 @@ _WILD_PRICE = 50  # times the mean price
 _MANY_STRAYS = 0.02  # of the censored buyers' bids
 _SUDDEN_LOSS = 0.5  # one night among several must lose by this much more than its interval's margin
 _ROUTINE = {
-    *("censored_log", "min_fill_unjudged"),  # facts of the set-up
+    *("censored_log", "min_fill_unjudged", "no_bound"),  # facts of the set-up
     *("gate_waived", "overfit", "uniform_leads", "floors_lead"),  # one holdout's chance
 }
 
@@ -115,10 +115,10 @@ def stray_bid_warnings(log: AuctionLog, table: ReserveTable, outcome: Outcome) -
     least = _ONE_SALE_SHARE * outcome.revenue
     if log.auctions < _MANY_AUCTIONS or outcome.earned_squares <= least * least:
         return []
-    earned, paid, buyer = max(log.map(largest_sale, ReserveLookup.of(table, log)))
+    earned, paid, buyer, reserve = max(log.map(largest_sale, ReserveLookup.of(table, log)))
     if earned <= least or paid < _WILD_PRICE * outcome.revenue / outcome.weight.sum():
         return []
-    if not any(b == log.buyers[buyer] and p == paid for (_, b), p in table.rows.items()):
+    if paid != reserve:
         return []  # a rival's bid set the price
     text = (
         f"One auction makes {percent(earned / outcome.revenue)} of the revenue: "
@@ -126,6 +126,16 @@ def stray_bid_warnings(log: AuctionLog, table: ReserveTable, outcome: Outcome) -
         "its buyer out tomorrow. Check that bid, or use --robust or --max-reserve."
     )
     return [Notice("stray_bid", text)]
+
+
+def bound_warnings(options: SolveOptions, table: ReserveTable) -> list[Notice]:
+    if options.method != "lp" or not (table.base and table.base.capped):
+        return []
+    text = (
+        "There is no upper bound. With base prices, --max-reserve and --limits cut off the final "
+        "price of each bid, and the bound holds only for reserves that are plain multiples."
+    )
+    return [Notice("no_bound", text)]
 
 
 def forecast_warnings(

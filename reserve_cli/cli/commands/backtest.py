@@ -39,7 +39,7 @@ def backtest(
 
     outputs = check_report_name(report, previous)
     before = None if previous is None else read_result(previous)
-    with reading_log(logs, reading, resources, display, outputs) as (log, progress):
+    with reading_log(logs, reading, resources, display, outputs, [before]) as (log, progress):
         from reserve_cli.api.backtest import backtest_log
 
         found = backtest_log(log, options, schedule, before, progress)

@@ -81,7 +81,7 @@ def evaluate(
     values = ({} if logs else solved_with(result)) | inherited | given
     options = ExchangeOptions(**take_fields(ExchangeOptions, values))
     reading = ReadOptions(**take_fields(ReadOptions, values)).also_by(segment_columns(result, old))
-    with reading_log(paths, reading, resources, display, outputs) as (log, progress):
+    with reading_log(paths, reading, resources, display, outputs, [result, old]) as (log, progress):
         from reserve_cli.api.evaluate import evaluate_log
         from reserve_cli.api.report.build import add_notices
 

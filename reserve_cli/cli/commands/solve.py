@@ -69,7 +69,7 @@ def solve(
     check_result_name(target)
     outputs = [target, *check_report_name(report, target, previous)]
     before = _previous(previous, target, display)
-    with reading_log(logs, reading, resources, display, outputs) as (log, progress):
+    with reading_log(logs, reading, resources, display, outputs, [before]) as (log, progress):
         from reserve_cli.api.solve import solve_log
 
         show_warnings(list(dict.fromkeys(log.reading.warnings)))

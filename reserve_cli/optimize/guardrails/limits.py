@@ -10,6 +10,8 @@ from reserve_cli.auction.reserve_table import ALL_SEGMENTS, ReserveTable
 from reserve_cli.optimize.guardrails.ranges import ReserveRanges
 from reserve_cli.options import SolveOptions
 
+BaseMoves = dict[str | None, tuple[float, float]]  # by buyer, as in `ReserveRanges`
+
 
 @dataclass(frozen=True)
 class Limits:
@@ -18,6 +20,7 @@ class Limits:
     least: float = 0.0
     most: float = math.inf
     by_buyer: dict[str, tuple[float, float]] = field(default_factory=dict)
+    base_moves: BaseMoves = field(default_factory=dict)
 
     @classmethod
     def of(cls, options: SolveOptions) -> "Limits":
@@ -37,7 +40,14 @@ class Limits:
         return general if buyer is None else self.by_buyer.get(buyer, general)
 
     def ranges(self, buyers: Iterable[str | None]) -> ReserveRanges:
-        return ReserveRanges(*np.reshape([*map(self.of_buyer, buyers)], (-1, 2)).T.copy())
+        usual = self.base_moves.get(None, (0.0, 1.0))
+        rows = [(*self.of_buyer(buyer), *self.base_moves.get(buyer, usual)) for buyer in buyers]
+        low, high, *moves = np.reshape(rows, (-1, 4)).T.copy()
+        return ReserveRanges(low, high, base_moves=np.array(moves))
+
+    @property
+    def pinned(self) -> frozenset[str]:
+        return frozenset(buyer for buyer, (low, high) in self.by_buyer.items() if low == high)
 
     def withdrawing(self, buyers: Collection[str]) -> "Limits":
         """These buyers get the least reserve that they may have."""
@@ -46,6 +56,11 @@ class Limits:
 
     def applied(self, table: ReserveTable) -> ReserveTable:
         """The table within the limits. A buyer whom the default would not suit gets a row."""
+        if table.base is not None:  # the limits are on the final price, so the table carries them
+            zeros = Limits().withdrawing(self.pinned).applied(replace(table, base=None))
+            own = {b: pair for b, pair in self.by_buyer.items() if pair != (self.least,) * 2}
+            base = replace(table.base, limits=(self.least, self.most), buyer_limits=own)
+            return replace(zeros, base=base)
         default = min(max(table.default, self.least), self.most)
         unsuited = [b for b, (low, high) in self.by_buyer.items() if not low <= default <= high]
         rows = {(ALL_SEGMENTS, buyer): default for buyer in unsuited} | table.rows

@@ -14,6 +14,8 @@ class ReserveRanges:
     low: Floats
     high: Floats
     min_fill: Floats | float = 0.0  # one for all, or one per submarket
+    # (2, buyers), for --max-change: how far their base prices moved in log price, and their mean.
+    base_moves: Floats | None = None
 
     @classmethod
     def none(cls, buyers: int) -> "ReserveRanges":
@@ -25,7 +27,8 @@ class ReserveRanges:
         return bool(self.low.any() or np.isfinite(self.high).any())
 
     def take(self, buyers: Ints) -> "ReserveRanges":
-        return ReserveRanges(self.low[buyers], self.high[buyers])
+        moves = None if self.base_moves is None else self.base_moves[:, buyers]
+        return ReserveRanges(self.low[buyers], self.high[buyers], base_moves=moves)
 
     def clip(self, reserves: Floats) -> Floats:
         return np.minimum(np.maximum(reserves, self.low), self.high)

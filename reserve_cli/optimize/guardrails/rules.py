@@ -44,8 +44,11 @@ class Guardrails:
         """As near to each previous reserve as --max-change asks, but always within `limits`."""
         if self.previous is None or (change := self.options.max_change) is None:
             return limits
-        highest = np.where(before > 0, before * (1 + change), change * self.typical_price)
-        return ReserveRanges(limits.clip(before * (1 - change)), limits.clip(highest))
+        moved, level = (0.0, 1.0) if limits.base_moves is None else limits.base_moves
+        down = np.minimum((1 - change) * np.exp(moved), 1)
+        up = np.maximum((1 + change) / np.exp(moved), 1)
+        highest = np.where(before > 0, before * up, change * self.typical_price / level)
+        return ReserveRanges(limits.clip(before * down), limits.clip(highest))
 
     def lowest(self, log: AuctionLog) -> ReserveLookup:
         """The lowest reserves allowed, which sell the most."""
@@ -98,7 +101,7 @@ class Guardrails:
 
 def check_reachable(previous: ReserveTable, options: SolveOptions) -> None:
     """Refuse a previous reserve that --max-change cannot bring into the allowed range."""
-    if options.max_change is None:
+    if options.max_change is None or previous.base:  # see `check_new_limits` for multipliers
         return
     change, least, most = options.max_change, options.min_reserve or 0.0, options.max_reserve
     own = options.limits or ()

@@ -3,7 +3,14 @@
 import math
 from typing import Any, TypedDict
 
-from reserve_cli.auction.base_prices import FACTOR_RANGE, BasePrices, Factors, Limits
+from reserve_cli.auction.base_prices import (
+    FACTOR_RANGE,
+    BasePrices,
+    FactorKey,
+    Factors,
+    Learnt,
+    Limits,
+)
 from reserve_cli.errors import InputError
 from reserve_cli.output.result.json_text import shown
 from reserve_cli.output.result.shape import mismatch
@@ -21,10 +28,12 @@ class _Base(_Limits, total=False):
     buyer_factors: dict[str, Factors]
     flat_buyers: list[str]
     buyer_limits: dict[str, _Limits]
+    evidence: list[list[Any]]
 
 
 def base_document(base: BasePrices) -> dict[str, Any]:
     """Limits and the column's power are left out where they change nothing."""
+    evidence = [[*key, *numbers] for key, numbers in base.learnt.evidence.items()]
     limits = {buyer: _limits_document(own) for buyer, own in sorted(base.buyer_limits.items())}
     return {
         "column": base.column,
@@ -34,11 +43,12 @@ def base_document(base: BasePrices) -> dict[str, Any]:
         "flat_buyers": sorted(base.flat_buyers),
         "factors": base.factors,
         "buyer_factors": base.buyer_factors,
+        **({"evidence": evidence} if evidence else {}),
     }
 
 
 def read_base(document: Any) -> BasePrices:
-    """Every key changes prices, so one that is not known is refused."""
+    """A key that is not known is refused, since it may be meant to change prices."""
     if (error := mismatch(document, _Base)) is not None:
         raise InputError(f"base{error}. Correct it.")
     _check_keys(document, _Base)
@@ -53,6 +63,7 @@ def read_base(document: Any) -> BasePrices:
         _read_limits(document),
         {buyer: _read_limits(own) for buyer, own in limits.items()},
         document.get("column_power", 1.0),
+        Learnt(dict(map(_read_evidence, document.get("evidence", ())))),
     )
     for _, column, value, factor in base.entries():
         if factor is None or not FACTOR_RANGE[0] <= factor <= FACTOR_RANGE[1]:
@@ -65,6 +76,19 @@ def read_base(document: Any) -> BasePrices:
     if len({name.casefold() for name in base.factor_columns}) < len(base.factor_columns):
         raise InputError("base spells a column in two letter cases. Use one.")
     return base
+
+
+def _read_evidence(row: list[Any]) -> tuple[FactorKey, tuple[float, float]]:
+    match row:
+        case [str() | None as buyer, str(column), str(value), mean, precision] if (
+            {type(mean), type(precision)} <= {int, float}
+            and abs(mean) < 1e3
+            and 0 <= precision < 1e30
+        ):
+            return (buyer, column, value), (mean, precision)
+    raise InputError(
+        'a row of base.evidence is damaged. Remove "evidence", which changes no price.'
+    )
 
 
 def _check_keys(document: dict[str, Any], kind: Any) -> None:
