@@ -61,3 +61,7 @@ def nights(days, previous=None, **options):
         previous = night(bids, previous, **(options | first))
         solutions.append(previous)
     return solutions
+
+
+def codes(report, key="notices"):
+    return [notice["code"] for notice in report[key]]

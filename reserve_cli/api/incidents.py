@@ -81,7 +81,8 @@ def decide_back_off(
         if record["wait"] and len(set(limits.of_buyer(buyer))) > 1  # a pinned reserve cannot move
     )
     notices = []
-    if new := sorted(withdrawn - before):
+    # A retry that fails is routine.
+    if new := sorted(buyer for buyer in withdrawn - before if records[buyer]["withdrawals"] == 1):
         text = (
             f"--back-off withdrew the reserves of {counted(len(new), 'buyer')} who bid lower, or "
             "less often, when they see a floor, so that it lost money: "

@@ -20,7 +20,7 @@ from reserve_cli.report import Earned, Report
 _POOLED_NIGHTS = 7
 _SMALL_LOG = Shortfall(share=0.3, errors=4.0)  # a quiet weekend must pass
 _SIZE_DECAY = 0.8  # of the usual size, so that a lasting change becomes usual in a few nights
-_BIG_BUYER = 0.05  # of last night's revenue
+_BIG_BUYER = 0.05  # of last night's revenue, or of its bids
 _MISSING = Shortfall(share=0.1, errors=4.0)  # their bids, for the size of the log
 # A logged floor matches its reserve within this share, or this price: exchanges round floors.
 _SAME_SHARE, _SAME_PRICE = 0.005, 0.01
@@ -71,14 +71,14 @@ def _size_warnings(log: AuctionLog, report: Report, last: Report) -> list[Notice
 
 def _missing_buyer_warnings(report: Report, last: Report) -> list[Notice]:
     revenue, bids = last.get("revenue"), {row["buyer"]: row["bids"] for row in report["per_buyer"]}
-    if not revenue or not last.get("auctions"):
+    if not (revenue and last.get("auctions") and last.get("bids")):
         return []
     scale = report["auctions"] / last["auctions"]
     missing = {
-        row["buyer"]: row["spend"]
+        row["buyer"]: row.get("spend") or 0
         for row in last.get("per_buyer", [])
         if "buyer" in row
-        and (row.get("spend") or 0) >= _BIG_BUYER * revenue
+        and max((row.get("spend") or 0) / revenue, row.get("bids", 0) / last["bids"]) >= _BIG_BUYER
         and _MISSING.holds(bids.get(row["buyer"], 0), row.get("bids", 0) * scale)
     }
     if not missing:

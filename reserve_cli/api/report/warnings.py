@@ -20,9 +20,9 @@ _FAR_UNDER = 0.5  # a forecast under this share of the in-sample lift suggests o
 _WORTH_SAYING = 0.01  # a difference in lift
 _ONE_SALE_SHARE, _MANY_AUCTIONS = 0.05, 100  # of the revenue, on a log of at least this size
 _WILD_PRICE = 50  # times the mean price
-_MANY_STRAYS = 0.02  # of the censored buyers' bids
+_MANY_STRAYS = 0.01  # of the censored buyers' bids
 _SUDDEN_LOSS = 0.5  # one night among several must lose by this much more than its interval's margin
-_ROUTINE = {
+ROUTINE = {
     *("censored_log", "min_fill_unjudged", "no_bound"),  # facts of the set-up
     *("gate_waived", "overfit", "uniform_leads", "floors_lead"),  # one holdout's chance
 }
@@ -32,8 +32,8 @@ def set_routine_aside(report: Report) -> None:
     """Move what a nightly job sees on ordinary nights from the warnings to `notes`."""
     for part in (report, *report.get("currencies", {}).values()):
         notices = [Notice(**row) for row in part["notices"]]
-        part["notes"] = listed(n for n in notices if n.code in _ROUTINE)["notices"]
-        part.update(cast(Report, listed(n for n in notices if n.code not in _ROUTINE)))
+        part["notes"] = listed(n for n in notices if n.code in ROUTINE)["notices"]
+        part.update(cast(Report, listed(n for n in notices if n.code not in ROUTINE)))
 
 
 def floor_warnings(log: AuctionLog, has_control: bool) -> list[Notice]:

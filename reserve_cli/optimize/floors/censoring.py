@@ -63,6 +63,11 @@ class _Counts:
         return np.asarray(self.cells[..., : 2 + _BANDS].sum(axis=-1))
 
     @property
+    def clearly_under(self) -> Ints:
+        """Further than an exchange's rounding of a floor explains."""
+        return np.asarray(self.cells[..., : 1 + _BANDS].sum(axis=-1))
+
+    @property
     def just_under(self) -> Ints:
         return np.asarray(self.cells[..., 2 : 2 + _BANDS].sum(axis=-1))
 
@@ -112,7 +117,7 @@ def mark_floors(log: AuctionLog, source: FloorSource | None, censored: Censored)
         logged=source.table is None,
         censored_buyers=int((marks & cells.any(axis=2)).any(axis=0).sum()),
         hides_absent=bool(marks[-1].all()),
-        stray_share=int(hidden.under) / max(int(hidden.total), 1),
+        stray_share=int(hidden.clearly_under) / max(int(hidden.total), 1),
         stop_lower=bool(censored == "auto" and stop_lower and shown.bands_above.all()),
     )
     return replace(log.changed(_marked, source, days, marks), floors=floors)

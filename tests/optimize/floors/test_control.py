@@ -3,10 +3,12 @@
 import numpy as np
 import polars as pl
 import pytest
+from scipy import stats
 
 from reserve_cli import InputError, evaluate, solve
+from reserve_cli.optimize.floors.earned import pool
 from tests.cases import close
-from tests.exchange import BUYERS, QUICK, day, frame, revenue
+from tests.exchange import BUYERS, QUICK, codes, day, days_frame, frame, revenue
 
 FLOORS = {"fixed": 2.0, "high": 1.3, "low": 0.8}
 CONTROL = {"control": "arm=control", "control_share": 0.2}
@@ -24,7 +26,7 @@ def test_the_live_lift_is_the_ratio_of_the_arms_by_their_assigned_shares(rule):
     earned = revenue(with_floors, FLOORS, first_price), revenue(control, {}, first_price)
     report = evaluate(frame(bids, FLOORS, control=0.2), FLOORS, rule=rule, **CONTROL)
     assert report["live"]["lift"] == close(earned[0] / 0.8 / (earned[1] / 0.2) - 1)
-    assert report["warnings"] == []
+    assert codes(report) == ["live_loss"] * first_price  # these buyers never raise a bid
     assert ("lift" in report) != first_price
 
 
@@ -113,3 +115,66 @@ def test_an_auction_cannot_be_in_both_arms():
     log = frame(day(0, 50)).with_columns(arm=pl.col("buyer_id").replace({"low": "control"}))
     with pytest.raises(InputError, match="varies within auction"):
         evaluate(log, FLOORS, **CONTROL)
+
+
+@pytest.mark.parametrize("rule", ["eager", "first-price"])
+def test_the_gain_is_the_takings_less_what_control_says_they_would_have_been(rule):
+    bids, first_price = day(0), rule == "first-price"
+    with_floors, control = arms(bids)
+    earned = revenue(with_floors, FLOORS, first_price), revenue(control, {}, first_price)
+    report = evaluate(frame(bids, FLOORS, control=0.2), floor_col="floor", rule=rule, **CONTROL)
+    live = report["live"]
+    assert live["gain"] == close(earned[0] - 4 * earned[1])
+    assert live["revenue"] == report["revenue"] == close(sum(earned))
+    assert live["gain_low"] < live["gain"] < live["gain_high"]
+    assert (live["gain_low"] > 0) == (live["lift_low"] > 0)
+
+
+def test_with_no_reserves_evaluate_needs_the_floors_and_the_slice():
+    with pytest.raises(InputError, match="Give --reserves"):
+        evaluate(frame(day(0), FLOORS, control=0.2), **CONTROL)
+
+
+def test_pooled_nights_agree_with_one_log_of_them_all():
+    logs = [frame(day(seed), FLOORS, control=0.2, seed=seed) for seed in range(5)]
+    pooled = pool(evaluate(log, floor_col="floor", **CONTROL)["live"] for log in logs)
+    whole = evaluate(pl.concat(logs), floor_col="floor", **CONTROL)["live"]
+    assert (pooled["nights"], pooled["gain"]) == (5, close(whole["gain"]))
+    for key in ("lift_low", "lift_high", "gain_low", "gain_high"):
+        assert pooled[key] == pytest.approx(whole[key], rel=0.03)
+
+
+def switched_by_day(seed, hours=0):
+    """Twelve days, half with floors, whose traffic varies by a quarter. Also each day's takings."""
+    rng = np.random.default_rng(seed)
+    off, parts, takings = rng.permutation(12) < 6, [], []
+    for number, size in enumerate(rng.integers(240, 400, 12)):
+        bids, floors = day([seed, number], size), {} if off[number] else FLOORS
+        seconds = np.linspace(0, 86_399, size).astype(int)[:, None]
+        at = 1_767_225_600 + 86_400 * number + 3_600 * hours + seconds
+        parts.append(frame(bids, floors, control=float(off[number]), seed=number, at=at))
+        takings.append(revenue(bids, floors))
+    return pl.concat(parts), np.array(takings)[~off], np.array(takings)[off]
+
+
+@pytest.mark.parametrize("hours", [0, 8])
+def test_whole_days_are_the_observations_in_any_time_zone(hours):
+    log, on, off = switched_by_day(0, hours)
+    report = evaluate(log, floor_col="floor", time_col="at", **CONTROL | {"control_share": 0.5})
+    live, ratio = report["live"], on.mean() / off.mean()
+    error = np.hypot(stats.sem(on) / on.mean(), stats.sem(off) / off.mean())
+    assert (live["unit"], live["lift"], report["warnings"]) == ("day", close(ratio - 1), [])
+    assert live["lift_high"] == close(ratio * np.exp(stats.t.ppf(0.975, 5) * error) - 1)
+
+
+def test_a_random_slice_over_many_days_is_still_judged_by_auction():
+    log = days_frame([day(seed, 500) for seed in range(4)], FLOORS, control=0.2)
+    assert evaluate(log, floor_col="floor", time_col="at", **CONTROL)["live"]["unit"] == "auction"
+
+
+def test_prebid_server_gos_share_is_named():
+    log = frame(day(0, 40_000), FLOORS, control=11 / 101)
+    options = {"floor_col": "floor", "control": "arm=control"}
+    (warning,) = evaluate(log, control_share=0.1, **options)["warnings"]
+    assert "--control-share 0.1089" in warning
+    assert evaluate(log, control_share=0.1089, **options)["warnings"] == []
