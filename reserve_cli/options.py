@@ -220,11 +220,11 @@ class BacktestOptions(Options):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _parse_period(self.period)
+        parse_duration("--period", self.period)
 
     @property
     def period_seconds(self) -> int:
-        return _parse_period(self.period)
+        return parse_duration("--period", self.period)
 
 
 def take_fields(declared: Any, given: dict[str, Any]) -> dict[str, Any]:
@@ -263,11 +263,12 @@ def _checked(declared: Field[Any], value: Any) -> Any:
     raise InputError(f"--{name} must be {accepted.description}, not {value}.")
 
 
-def _parse_period(text: object) -> int:
+def parse_duration(flag: str, text: object) -> int:
+    """In seconds."""
     match = re.fullmatch(r"([1-9]\d{0,4}) ?([mhdw])", str(text).strip())
     if match is None:
         raise InputError(
-            "--period must be a whole number of minutes, hours, days or weeks, such as 30m, 6h, "
+            f"{flag} must be a whole number of minutes, hours, days or weeks, such as 30m, 6h, "
             f"1d or 1w, not {text!r}."
         )
     return int(match[1]) * _SECONDS[match[2]]

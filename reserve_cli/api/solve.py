@@ -27,6 +27,7 @@ from reserve_cli.options import (
     Solver,
     take_fields,
 )
+from reserve_cli.output.result.header import now
 from reserve_cli.report import Result
 from reserve_cli.version import VERSION
 
@@ -140,7 +141,7 @@ def solve_log(
         night if log.reading.currency_segment is None else _joined(log, nights, options, previous)
     )
     settings = {"version": VERSION, **asdict(options)}
-    return Solution(result.reserves, report, log.source, settings, result.history)
+    return Solution(result.reserves, report, log.source, settings, result.history, now())
 
 
 def _joined(

@@ -11,6 +11,7 @@ from reserve_cli.cli.commands.evaluate import evaluate
 from reserve_cli.cli.commands.export import export
 from reserve_cli.cli.commands.inspect import inspect
 from reserve_cli.cli.commands.solve import solve
+from reserve_cli.cli.commands.status import status
 from reserve_cli.cli.help import Command, Group
 from reserve_cli.errors import InputError
 from reserve_cli.version import VERSION
@@ -25,7 +26,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _command in (solve, evaluate, backtest, inspect, export):
+for _command in (solve, evaluate, backtest, inspect, export, status):
     app.command(cls=Command)(_command)
 
 

@@ -69,8 +69,12 @@ def is_standard_output(address: str) -> bool:
         return False
 
 
-def show_warnings(warnings: Sequence[str]) -> None:
+def show_warnings(warnings: Sequence[str], shown: set[str] | None = None) -> None:
+    """Each one once, unless it is in `shown`, to which it is then added."""
     from reserve_cli.output.terminal.show import warn
 
+    shown = set() if shown is None else shown
     for warning in warnings:
-        warn(warning)
+        if warning not in shown:
+            shown.add(warning)
+            warn(warning)

@@ -20,6 +20,7 @@ _CHOSEN_PLOT_FOLDER = os.environ.get("MPLCONFIGDIR")
 _own_stderr: list[int] = []
 _commit = threading.Lock()
 _committed = threading.Event()
+_last_words: list[Callable[[BaseException], None]] = []
 
 
 @contextmanager
@@ -28,6 +29,16 @@ def committing() -> Iterator[None]:
     with _commit:
         yield
         _committed.set()
+
+
+@contextmanager
+def on_interrupt(record: Callable[[BaseException], None]) -> Iterator[None]:
+    """If a signal ends the run inside the block, `record` gets a moment to say so."""
+    _last_words.append(record)
+    try:
+        yield
+    finally:
+        _last_words.remove(record)
 
 
 @contextmanager
@@ -133,6 +144,11 @@ def _interrupted(number: int, _: object) -> None:
     writing = not _commit.acquire(timeout=_GRACE_SECONDS)
     if _committed.is_set():
         _leave(0)
+    for record in [] if writing else list(_last_words):
+        error = ReserveError(f"Interrupted by {signal.Signals(number).name}.")
+        recorder = threading.Thread(target=record, args=[error])
+        recorder.start()
+        recorder.join(_GRACE_SECONDS)
     if (atomic := sys.modules.get("reserve_cli.storage.atomic")) is not None:
         with suppress(AttributeError):  # still being imported, so it has written nothing
             atomic.discard_pending()

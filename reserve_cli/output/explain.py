@@ -3,13 +3,13 @@
 from typing import Literal
 
 from reserve_cli.output.wording import signed_percent
-from reserve_cli.report import FLOORS_IN_FORCE, Backtest, Holdout, Lift, Report
+from reserve_cli.report import FLOORS_IN_FORCE, Backtest, Holdout, Lift, Pooled, Report
 
 NO_RESERVES_LABEL = "No reserves"
 UNIFORM_LABEL = "One reserve for all buyers"
 PACING = (
-    "The live lift counts buyers who bid lower when they see a floor. It overstates the gain "
-    "from buyers who pace a budget: only whole days without floors can measure those."
+    "The live lift sees buyers who bid lower under a floor, but not buyers who pace a budget, "
+    "so it can overstate the gain. To check, switch the floors off on whole days picked at random."
 )
 
 
@@ -48,9 +48,20 @@ def tone_of(lift: Lift) -> Literal["good", "bad", "unsure"]:
     return "good" if low > 0 else "bad"
 
 
+def pooled(report: Report) -> Pooled | None:
+    """The live measurement over the last nights, where it covers more than one."""
+    found = report.get("live_pooled")
+    return found if found and found["nights"] > 1 else None
+
+
 def loses_live(report: Report) -> bool:
     """Whether the control slice shows a clear loss. No replayed gain is then good news."""
-    return "live" in report and tone_of(report["live"]) == "bad"
+    return any(lift and tone_of(lift) == "bad" for lift in (report.get("live"), pooled(report)))
+
+
+def is_replayed(report: Report) -> bool:
+    """If not, its figures are as logged: under the first-price rule, or with no reserves."""
+    return "per_buyer" in report or "live" not in report
 
 
 def held_out_rivals(holdout: Holdout) -> dict[str, Lift]:

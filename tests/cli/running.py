@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -95,6 +96,11 @@ def unprivileged():
 
 def result(path="reserves.json"):
     return json.loads(Path(path).read_text(encoding="utf-8"))
+
+
+def timeless(path="reserves.json"):
+    """The file's text, without the time at which it was made."""
+    return re.sub(r'"created": ".*"', "", Path(path).read_text(encoding="utf-8"))
 
 
 def prices(path="reserves.json"):

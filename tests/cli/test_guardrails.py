@@ -59,7 +59,9 @@ def test_the_gate_opens_exactly_at_the_held_out_lift(reserve):
     lift = reserve(*flags).json()["holdout"]["over_previous"]["lift"]
     Path("reserves.json").write_text(OLD)
     run = reserve(*flags, "--min-lift", lift + 1e-9, "--report", "r.html")
-    run.fails(3, "over the previous reserves", "Nothing was written")
+    assert run.code == 3
+    assert "over the previous reserves" in json.loads(run.out)["refused"]
+    assert "Nothing was written" in run.err
     assert Path("reserves.json").read_text() == OLD
     assert not Path("r.html").exists()
     reserve(*flags, "--min-lift", lift).ok()

@@ -13,7 +13,7 @@ from tests.cli.bid_logs import BY_HAND
 from tests.cli.running import RESERVE, SCRIPTS, run_process, unprivileged
 from tests.compute.jobs import copy_of_the_package
 
-COMMANDS = ("solve", "evaluate", "inspect", "export")
+COMMANDS = ("solve", "evaluate", "inspect", "export", "status")
 
 
 def imported_by(*arguments):
@@ -43,6 +43,7 @@ def test_help_has_a_plain_usage_line_and_examples_that_run(reserve, command):
     shutil.copy("bids.parquet", "tomorrow.parquet")
     for name in ("reserves.json", "new.json", "old.json"):
         Path(name).write_text('{"dsp-000": 1}')
+    reserve("solve", "hand.csv", "--archive", "archive").ok()
     examples = [line for line in text.splitlines() if line.startswith("Example: ")]
     assert examples
     for example in examples:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.cli.running import ROOT
+from tests.cli.running import ROOT, timeless
 from tests.exchange import day, days_frame
 
 SOLVES = [
@@ -35,7 +35,7 @@ def answers(reserve, log, solve_flags, *place):
     compared = ("--reserves", "reserves.json", "--baseline", "old.json", "--json")
     reserve("solve", log, *solve_flags.split(), *place).ok()
     return (
-        Path("reserves.json").read_text(),
+        timeless(),
         reserve("evaluate", log, *compared, *place).json(),
         reserve("inspect", log, "--json", *place).json(),
     )
@@ -51,4 +51,4 @@ def nightly_answers(reserve, *place):
     if not Path("last.json").exists():
         reserve("solve", *flags, "-o", "last.json").ok()
     reserve("solve", *flags, "--previous", "last.json", "--max-change", 0.2, *place).ok()
-    return Path("reserves.json").read_text(), reserve("backtest", *flags, *place).json()
+    return timeless(), reserve("backtest", *flags, *place).json()

@@ -92,7 +92,13 @@ def lift(middle, margin=0.02):
     return {"lift": middle, "lift_low": middle - margin, "lift_high": middle + margin}
 
 
-LIVE = {**lift(0.042), "control_share": 0.1, "control_auctions": 104}
+def earned(middle, margin=0.02, without=1000.0):
+    gains = {key.replace("lift", "gain"): x * without for key, x in lift(middle, margin).items()}
+    return {**lift(middle, margin), **gains, "revenue_without": without}
+
+
+LIVE = {**earned(0.042), "revenue": 1150.0, "unit": "auction"}
+LIVE |= {"control_share": 0.1, "control_auctions": 104}
 HOUSE_RULES = {"increment": 0.01, "seller_floor_col": "min", "fallback": 0.2, "fallback_col": None}
 
 

@@ -1,4 +1,4 @@
-"""Write the HTML report of a solve or a replay."""
+"""Draw the HTML report of a solve or a replay."""
 
 from dataclasses import replace
 
@@ -10,16 +10,15 @@ from reserve_cli.optimize.buyer_curves import buyer_curves
 from reserve_cli.options import ExchangeOptions
 from reserve_cli.output.html.page import render_report
 from reserve_cli.report import Result
-from reserve_cli.storage.atomic import write_atomically
 
 
-def write_report(
-    address: str, log: BidLog, options: ExchangeOptions, result: Result, name: str, rule: str = ""
-) -> None:
+def draw_report(
+    log: BidLog, options: ExchangeOptions, result: Result, name: str, rule: str = ""
+) -> bytes:
     """`name` is the reserves' file. `rule` is the one that `evaluate` used; a solve has none."""
     curves = []
-    if rule != "first-price":
+    if result.report and "per_buyer" in result.report:  # else nothing was replayed
         content = log.content.under(auction_rule(options, lazy=rule == "lazy"))
         content, table = on_base(content, result.reserves.base), replace(result.reserves, base=None)
         curves = buyer_curves(content, ReserveLookup.of(table, content))
-    write_atomically(address, render_report(result, name, not rule, curves).encode())
+    return render_report(result, name, not rule, curves).encode()

@@ -104,9 +104,10 @@ def evaluate(
             add_notices(found, [Notice("flags_not_repeated", text)])
         replayed = Result(result.reserves, found, log.source)
         if report is not None:
-            from reserve_cli.api.report.html import write_report
+            from reserve_cli.api.report.html import draw_report
+            from reserve_cli.storage.atomic import write_atomically
 
-            write_report(report, log, options, replayed, name, rule)
+            write_atomically(report, draw_report(log, options, replayed, name, rule))
     show_warnings(found["warnings"])
     if display.json:
         show_json(found)

@@ -1,9 +1,8 @@
 """`reserve solve`."""
 
-from dataclasses import replace
-from typing import Annotated
+from contextlib import suppress
+from typing import Annotated, cast
 
-from reserve_cli.cli import process
 from reserve_cli.cli.flags import (
     DisplayFlags,
     Logs,
@@ -19,10 +18,11 @@ from reserve_cli.cli.job import (
     size_thread_pools,
 )
 from reserve_cli.compute.resources import Resources
-from reserve_cli.errors import InputError
+from reserve_cli.errors import GuardrailError, InputError
 from reserve_cli.logs.read_options import ReadOptions
+from reserve_cli.notices import Notice
 from reserve_cli.options import SolveOptions
-from reserve_cli.report import Result
+from reserve_cli.report import Report, Result
 
 
 @with_groups
@@ -36,6 +36,9 @@ def solve(
         ),
     ] = "reserves.json",
     report: ReportFile = None,
+    archive: Annotated[
+        str | None, output("Keep each run's result, or why it has none, in this folder.", "DIR")
+    ] = None,
     display: DisplayFlags,
     options: SolveOptions,
     previous: Annotated[
@@ -59,50 +62,65 @@ def solve(
     Example: reserve solve logs/ --by country --robust --min-fill 0.9 --report report.html
     """
     size_thread_pools(resources)
+    from reserve_cli.api.checks.limits import with_limits_read
+    from reserve_cli.api.succession import solve_night, with_notice
     from reserve_cli.cli.outputs import check_report_name
-    from reserve_cli.output.result.file import check_result_name, write_result
-    from reserve_cli.output.terminal.show import show_json, show_solve
+    from reserve_cli.cli.publishing import OvertakenError, Publisher
+    from reserve_cli.output.result.file import check_result_name
+    from reserve_cli.output.terminal.show import note, show_json, show_solve
 
     if previous is None and options.max_change is not None:
         raise InputError("--max-change limits the move from --previous FILE: give that too.")
+    if previous is None and options.back_off:
+        raise InputError("--back-off keeps what it learns in --previous FILE: give that too.")
     target = "/dev/stdout" if target == "-" else target
     check_result_name(target)
     outputs = [target, *check_report_name(report, target, previous)]
-    before = _previous(previous, target, display)
-    with reading_log(logs, reading, resources, display, outputs, [before]) as (log, progress):
-        from reserve_cli.api.solve import solve_log
+    files = Publisher(target, previous, report, archive)
+    warned: set[str] = set()
 
-        show_warnings(list(dict.fromkeys(log.reading.warnings)))
+    def run(options: SolveOptions) -> Result:
+        before, page = files.begin(), None
         first_night = previous is not None and before is None
-        result = solve_log(log, options, before, progress, first_night)
-        result = replace(result, settings={**result.settings, "previous": previous})
-        if report is not None:
-            from reserve_cli.api.report.html import write_report
+        if first_night and not display.quiet:
+            note(f"{previous} does not exist yet, so this is a first run.")
+        with reading_log(logs, reading, resources, display, outputs, [before]) as (log, progress):
+            files.source = log.source
+            show_warnings(log.reading.warnings, warned)
+            result = solve_night(log, options, before, files.in_place, progress)
+            if result is not before:
+                result = files.stamped(result)
+            if report is not None:
+                from reserve_cli.api.report.html import draw_report
 
-            progress("Drawing the report", 0, 0)
-            write_report(report, log, options, result, target)
-    # The result goes last, so that whatever fails leaves the old one in place.
-    with process.committing():
-        write_result(result, target)
-    show_warnings([text for text in result.report["warnings"] if text not in log.reading.warnings])
+                progress("Drawing the report", 0, 0)
+                page = draw_report(log, options, result, target)
+        return files.publish(result, before, page)
+
+    try:
+        with files.recording(logs):
+            options = with_limits_read(options)
+            try:
+                result = run(options)
+            except OvertakenError:
+                if not files.source["paths"]:  # a pipe cannot be read again
+                    raise
+                result = run(options)
+    except GuardrailError as error:
+        show_warnings(error.report["warnings"], warned)
+        if display.json:
+            with suppress(OSError):  # a reader that has left must not change the exit code
+                show_json(error.report)
+        raise
+    found, repeated = cast(Report, result.report), result.created != files.created
+    if repeated:
+        warned.update(found["warnings"])
+        text = f"Nothing changed: this log was already solved, at {result.created}."
+        found = with_notice(found, Notice("already_solved", text))
+    show_warnings(found["warnings"], warned)
     if is_standard_output(target):
         return
     if display.json:
-        show_json(result.report)
-    elif not display.quiet:
+        show_json(found)
+    elif not display.quiet and not repeated:
         show_solve(result, target)
-
-
-def _previous(address: str | None, target: str, display: DisplayFlags) -> Result | None:
-    """A missing file is a first night only if this run will write it; else it is a mistake."""
-    from reserve_cli.output.result.file import read_result
-    from reserve_cli.output.terminal.show import note
-    from reserve_cli.storage.files import absolute, stat
-
-    if address is None:
-        return None
-    if absolute(address) != absolute(target) or stat(address) is not None:
-        return read_result(address)
-    if not display.quiet:
-        note(f"{address} does not exist yet, so this is a first run with no previous reserves.")
-    return None

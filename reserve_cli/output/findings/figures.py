@@ -16,7 +16,7 @@ from reserve_cli.output.wording import (
     signed_percent,
     some_of,
 )
-from reserve_cli.report import Lift, Report
+from reserve_cli.report import Earned, Lift, Report
 
 _SOLVERS = {"glop": "GLOP", "stream": "the streaming solver"}
 _STOPS = {
@@ -35,17 +35,42 @@ def lift_fact(label: str, lift: Lift, base: str, caption: str = "") -> Fact:
     return Fact(label, signed_percent(lift["lift"]), rest, explain.tone_of(lift), caption)
 
 
+def earned_facts(measured: Earned, currency: str, label: str = "Live") -> list[Fact]:
+    """The lift against control, and the money that it comes to."""
+    facts = [lift_fact(f"{label} lift", measured, "the control slice", f"{label} lift")]
+    if (gain := measured["gain"]) is not None:
+        figure, name = f"{signed(money(gain))} {currency}".rstrip(), f"{label} gain"
+        spread = _money_interval(measured["gain_low"], measured["gain_high"])
+        facts.append(Fact(name, figure, spread, explain.tone_of(measured), name))
+    return facts
+
+
+def _money_interval(low: float | None, high: float | None) -> str:
+    if low is None or high is None:
+        return ""
+    return f" (95% interval {signed(money(low))} to {signed(money(high))})"
+
+
 def live(report: Report) -> Finding:
     """What the reserves that actually ran have earned, where the log has a control slice."""
     if "live" not in report:
         return Finding()
-    measured = report["live"]
+    measured, currency = report["live"], report.get("currency", "")
+    facts, by_day = earned_facts(measured, currency), measured["unit"] == "day"
+    facts.append(
+        Fact("Takings", amount(report, measured["revenue"]), " in this log, gain included")
+    )
     size = f" of traffic, with {counted(measured['control_auctions'], 'auction')} in this log"
-    facts = [
-        lift_fact("Live lift", measured, "the control slice", "Live lift"),
-        Fact("Control", percent(measured["control_share"]), size),
-    ]
-    return Finding("Measured live, for the reserves that ran", facts, note=explain.PACING)
+    size += "; it takes whole days, so each day is one observation" if by_day else ""
+    facts.append(Fact("Control", percent(measured["control_share"]), size))
+    if pooled := explain.pooled(report):
+        tonight = [fact._replace(caption="") for fact in facts]
+        facts = earned_facts(pooled, currency, f"{pooled['nights']}-night") + tonight
+    if withdrawn := report.get("withdrawn"):
+        rest = f", who react to floors, so their reserves lost money: {some_of(withdrawn, 5)}"
+        facts.append(Fact("Withdrawn", counted(len(withdrawn), "buyer"), rest, "unsure"))
+    note = "" if by_day else explain.PACING
+    return Finding("Measured live, for the reserves that ran", facts, note=note)
 
 
 def forecast(report: Report) -> Finding:
@@ -76,10 +101,7 @@ def against_baseline(report: Report) -> Finding:
     if "baseline" not in report:
         return Finding()
     baseline = report["baseline"]
-    low, high = baseline["difference_low"], baseline["difference_high"]
-    spread = ""
-    if low is not None and high is not None:
-        spread = f" (95% interval {signed(money(low))} to {signed(money(high))})"
+    spread = _money_interval(baseline["difference_low"], baseline["difference_high"])
     fill = fill_fact(report)
     facts = [
         Fact("Revenue", signed(amount(report, baseline["difference"])), spread, "strong"),
@@ -138,8 +160,8 @@ def _quality(report: Report) -> Fact:
 
 
 def replayed(report: Report) -> Finding:
-    """What given reserves earn on the log. Under the first-price rule nothing is replayed."""
-    if report.get("rule") == "first-price":
+    """What given reserves earn on the log, or else what it took as logged."""
+    if not explain.is_replayed(report):
         revenue = Fact("Revenue", amount(report, report["revenue"] or 0.0), "", "strong", "Revenue")
         fill = fill_fact(report)._replace(rest=" of logged auctions", caption="Fill rate")
         return Finding("As logged", [revenue, fill])

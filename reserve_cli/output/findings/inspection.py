@@ -1,5 +1,6 @@
 """The findings of `reserve inspect`."""
 
+import shlex
 from collections.abc import Mapping
 from typing import Any
 
@@ -21,6 +22,7 @@ def inspection_findings(inspection: Inspection) -> list[Finding]:
         Finding("What it holds", _contents(inspection)),
         _prices(inspection),
         _buyers(inspection),
+        _price_columns(inspection),
         Finding("Flags to consider", [Fact("", hint) for hint in reading.get("hints", [])]),
     ]
 
@@ -96,6 +98,15 @@ def _prices(inspection: Inspection) -> Finding:
         for currency, s in inspection["prices"].items()
     ]
     return Finding("Bids", table=Table(["Currency", "Lowest", "Median", "Mean", "Highest"], rows))
+
+
+def _price_columns(inspection: Inspection) -> Finding:
+    columns = inspection.get("price_columns", [])
+    rows = [[c["column"], percent(c["explained"]), count(c["values"])] for c in columns]
+    flags = " ".join(f"--base-by {shlex.quote(c['column'])}" for c in columns[: Table.brief])
+    note = f"Each share is of the variation in a buyer's bids, for that column alone. Try {flags}"
+    table = Table(["Column", "Explains", "Values"], rows)
+    return Finding("Columns that explain price", table=table, note=note)
 
 
 def _buyers(inspection: Inspection) -> Finding:

@@ -36,8 +36,8 @@ def reserve_findings(
     read = source_facts(result.source, Fact("Read", size_of(report)), every[0])
     if not solving:
         how = f", replayed under the {rule} second-price rule"
-        if rule == "first-price":
-            how = ", not replayed: first-price figures are as logged"
+        if not explain.is_replayed(every[0]):
+            how = ", not replayed: the figures are as logged"
         read.insert(0, Fact("Reserves", name, how))
     censored = any(map(explain.is_censored, every))
     if parts:
@@ -57,7 +57,13 @@ def reserve_findings(
 
     more = [_CONTROL] if any("live" in part for part in every) else []
     more += [_FORECAST] if any(part.get("holdout") for part in every) else []
-    return [*findings, _curves(curves, solving, censored), assumptions(rule, censored, *more)]
+    notes = Finding("Notes", [Fact("", row["text"]) for row in report.get("notes", [])])
+    return [
+        *findings,
+        notes,
+        _curves(curves, solving, censored),
+        assumptions(rule, censored, *more),
+    ]
 
 
 def _sections(report: Report, result: Result, solving: bool) -> list[Finding]:
@@ -68,8 +74,10 @@ def _sections(report: Report, result: Result, solving: bool) -> list[Finding]:
         figures.forecast(report) if solving else figures.against_baseline(report),
         figures.solved(report, result.settings) if solving else figures.replayed(report),
         tables.alternatives(report, earlier),
+        *tables.base_prices(report),
         tables.buyers(report, earlier, result.reserves),
-        tables.movers(report),
+        tables.changes(report),
+        tables.movers(report, solving),
         tables.segments(report),
     ]
 

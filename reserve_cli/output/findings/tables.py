@@ -7,10 +7,11 @@ from typing import Any
 from reserve_cli.auction.reserve_table import ReserveTable
 from reserve_cli.output import explain
 from reserve_cli.output.findings.common import fill_header, revenue_table, zero_label
-from reserve_cli.output.findings.model import Finding, Table, sentences
+from reserve_cli.output.findings.model import Fact, Finding, Table, sentences
 from reserve_cli.output.wording import (
     NOT_AVAILABLE,
     count,
+    counted,
     money,
     percent,
     price,
@@ -18,8 +19,9 @@ from reserve_cli.output.wording import (
     share_of_best,
     signed,
     signed_percent,
+    some_of,
 )
-from reserve_cli.report import BuyerRow, Report, SegmentRow
+from reserve_cli.report import BuyerRow, Change, Report, SegmentRow
 
 _TOP_MOVERS = 5  # this many by spend, and this many by wins
 
@@ -64,8 +66,8 @@ def buyers(report: Report, earlier: str, reserves: ReserveTable) -> Finding:
         wins = explain.lift_over(row["wins"], row.get("baseline_wins"))
         return [
             row["buyer"],
-            _reserve(reserve),
-            *([_reserve(row.get("baseline_reserve"))] if compared else []),
+            _reserve(report, row["buyer"], reserve),
+            *([_earlier_reserve(row)] if compared else []),
             money(row["spend"]),
             *([signed_percent(spend)] if compared else []),
             percent(row["spend"] / revenue if revenue else None),
@@ -85,7 +87,7 @@ def buyers(report: Report, earlier: str, reserves: ReserveTable) -> Finding:
     return Finding("Buyers by spend", table=table, note=note)
 
 
-def movers(report: Report) -> Finding:
+def movers(report: Report, solving: bool) -> Finding:
     """The buyers whose spend or wins differ most from the baseline."""
 
     def spend(row: BuyerRow) -> float:
@@ -95,7 +97,7 @@ def movers(report: Report) -> Finding:
         return row["wins"] - row.get("baseline_wins", row["wins"])
 
     def cells(row: BuyerRow) -> list[str]:
-        prices = map(_reserve, (row.get("baseline_reserve"), row["reserve"]))
+        prices = _earlier_reserve(row), _reserve(report, row["buyer"], row["reserve"])
         return [row["buyer"], *prices, signed(money(spend(row))), signed(count(wins(row)))]
 
     moved = [row for row in report.get("per_buyer", []) if spend(row) or wins(row)]
@@ -103,7 +105,53 @@ def movers(report: Report) -> Finding:
     by_wins = heapq.nlargest(_TOP_MOVERS, moved, key=lambda row: abs(wins(row)))
     chosen = by_spend + [row for row in by_wins if row not in by_spend]
     header = ["Buyer", "Baseline", "Reserve", "Change in spend", "Change in wins"]
-    return Finding("Buyers whose spend or wins move most", table=Table(header, chosen, cells))
+    table = Table(header, chosen, cells)
+    return Finding("Buyers whose spend or wins move most", table=table, page_only=solving)
+
+
+def changes(report: Report) -> Finding:
+    """Why each reserve moved. Those of the buyers who spend most come first."""
+    spend = {row["buyer"]: row["spend"] for row in report.get("per_buyer", [])}
+    rows = sorted(report.get("changes", []), key=lambda row: -spend.get(row["buyer"], 0.0))
+
+    def cells(row: Change) -> list[str]:
+        name = row["buyer"] + (f", {segment_label(row['segment'])}" if row["segment"] else "")
+        values = row["from"], row["to"], row["target"]
+        return [name, row["reason"], *(_reserve(report, row["buyer"], x) for x in values)]
+
+    table = Table(["Buyer", "Why", "From", "To", "Heading for"], rows, cells, name_columns=2)
+    return Finding("Why reserves moved", table=table)
+
+
+def base_prices(report: Report) -> list[Finding]:
+    """What each column adds to the base price, and the factors that matter most."""
+    if "base" not in report:
+        return []
+    base, facts = report["base"], []
+    if base["column"]:
+        facts.append(Fact("From", f"column {base['column']}"))
+    if flat := base["flat_buyers"]:
+        rest = f" at fixed prices, whose reserves are plain prices: {some_of(flat, 5)}"
+        facts.append(Fact("None for", counted(len(flat), "buyer"), rest))
+    columns = [
+        [c["column"], percent(c["explained"])]
+        + [count(n) for n in (c["values"], c["factors"], c["buyer_factors"])]
+        for c in base["columns"]
+    ]
+    factors = [
+        [segment_label({f["column"]: f["value"]}), f"x{f['factor']:.3g}", percent(f["share"])]
+        for f in base["strongest"]
+    ]
+    explained = Table(["Column", "Explains", "Values", "Factors", "Buyers' own"], columns)
+    strongest = Table(["Value", "Factor", "Share of bids"], factors)
+    note = sentences(
+        (True, "A bid's reserve is its buyer's multiplier, shown as x1.25, times its base price."),
+        (columns, "A column explains a share of the variation in each buyer's bids on this log."),
+    )
+    return [
+        Finding("Base prices", facts, explained if columns else None, note),
+        Finding("The strongest factors", table=strongest, page_only=True),
+    ]
 
 
 def segments(report: Report) -> Finding:
@@ -131,6 +179,15 @@ def segments(report: Report) -> Finding:
     return Finding("Segments by revenue", table=table, note=note)
 
 
-def _reserve(reserve: float | None) -> str:
-    """None stands for a buyer who has only segment rows."""
-    return "by segment" if reserve is None else price(reserve)
+def _reserve(report: Report, buyer: str, reserve: float | None) -> str:
+    """None stands for a buyer who has only segment rows. A multiplier must not pass for a price."""
+    if reserve is None:
+        return "by segment"
+    multiplies = "base" in report and buyer not in report["base"]["flat_buyers"]
+    return "x" * multiplies + price(reserve)
+
+
+def _earlier_reserve(row: BuyerRow) -> str:
+    """There is no one price with only segment rows, or with base prices."""
+    reserve = row.get("baseline_reserve")
+    return "varies" if reserve is None else price(reserve)

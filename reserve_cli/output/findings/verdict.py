@@ -17,8 +17,12 @@ def verdict(report: Report, solving: bool) -> Verdict:
     live = report.get("live")
     if live is None or live["lift"] is None:
         return replayed or Verdict("plain", "This log shows no live lift.")
-    tone: Tone = tone_of(live)
-    headline = f"Measured live, the reserves earned {_versus(live, 'the control slice')}."
+    measured: Lift = live
+    when, pooled = "", explain.pooled(report)
+    if pooled and (tone_of(pooled) == "bad" or tone_of(live) != "bad"):  # a clear loss always leads
+        measured, when = pooled, f" over {pooled['nights']} nights"
+    tone: Tone = tone_of(measured)
+    headline = f"Measured live{when}, the reserves earned {_versus(measured, 'the control slice')}."
     if replayed is None:
         return Verdict(tone, headline)
     if explain.loses_live(report):
@@ -63,7 +67,7 @@ def _forecast(report: Report) -> Verdict:
 
 
 def _replay(report: Report) -> Verdict | None:
-    if report.get("rule") == "first-price":
+    if not explain.is_replayed(report):
         return None
     baseline, lift = report.get("baseline"), report.get("lift")
     tone: Tone = "bad" if (lift or 0) < 0 else "plain"

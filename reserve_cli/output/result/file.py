@@ -37,7 +37,12 @@ def check_result_name(address: str) -> None:
 
 
 def write_result(result: Result, address: str) -> None:
-    """Write the result atomically: as Parquet if the name ends in `.parquet`, else as JSON."""
+    """Replace the file in one step."""
+    write_atomically(address, encode_result(result, address))
+
+
+def encode_result(result: Result, address: str) -> bytes:
+    """Parquet if the name ends in `.parquet`, else JSON."""
     table = result.reserves
     if not all(0 <= reserve < math.inf for reserve in (table.default, *table.rows.values())):
         raise ReserveError(
@@ -47,14 +52,17 @@ def write_result(result: Result, address: str) -> None:
     if address.lower().endswith(".parquet"):
         from reserve_cli.output.result import parquet_form
 
-        write_atomically(address, parquet_form.encode(result))
-    else:
-        write_atomically(address, json_form.encode(result))
+        return parquet_form.encode(result)
+    return json_form.encode(result)
 
 
 def read_result(address: str) -> Result:
     """Read a result file or a plain list of prices. The content decides which, not the name."""
-    data = read_bytes(address)
+    return decode_result(read_bytes(address), address)
+
+
+def decode_result(data: bytes, address: str) -> Result:
+    """As `read_result`, given the file's content."""
     if data.startswith(b"PAR1"):
         from reserve_cli.output.result import parquet_form
 

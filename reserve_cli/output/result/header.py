@@ -1,6 +1,8 @@
 """Everything in a result except its reserve rows. The JSON and Parquet forms share it."""
 
+import re
 from collections.abc import Iterable
+from datetime import UTC, datetime
 from typing import Any, TypedDict
 
 from reserve_cli.auction.reserve_table import ReserveTable
@@ -23,6 +25,7 @@ KEYS = (
     "source",
     "settings",
 )
+_TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z")
 
 
 class _Source(TypedDict):
@@ -37,6 +40,7 @@ def header_of(result: Result) -> dict[str, Any]:
     base = result.reserves.base
     header = {
         "format_version": 1 if base is None else 2,
+        **({} if result.created is None else {"created": result.created}),
         "segment_by": list(result.reserves.segment_by),
         "default_reserve": float(result.reserves.default),
         "reserves": [],
@@ -71,7 +75,18 @@ def read_header(document: dict[str, Any]) -> Result:
     source = _section(document, "source", _Source)
     settings = _section(document, "settings", dict[str, Any])
     check_nesting([source, settings])
-    return Result(table, report or None, source, settings, read_history(document.get("history")))
+    history, created = read_history(document.get("history")), read_time(document.get("created"))
+    return Result(table, report or None, source, settings, history, created)
+
+
+def now() -> str:
+    """The time as `created` gives it. Such texts sort as their times do."""
+    return datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def read_time(value: object) -> str | None:
+    """None for anything that `now` did not write, which may be someone's note."""
+    return value if isinstance(value, str) and _TIME.fullmatch(value) else None
 
 
 def with_known_keys(given: dict[str, Any], known: Iterable[str]) -> dict[str, Any]:

@@ -29,9 +29,10 @@ def show(findings: Iterable[Finding]) -> None:
 def show_solve(result: Result, output: str) -> None:
     """Summarise a solve whose result was written to `output`."""
     table, where = result.reserves, f" to {output}"
+    noun, times = ("reserve", "") if table.base is None else ("multiplier", " times the base price")
     if table.default:
-        where += f"; buyers not listed there get {price(table.default)}"
-    wrote = Fact("Wrote", counted(len(table.rows), "reserve"), where, "strong")
+        where += f"; buyers not listed there get {price(table.default)}{times}"
+    wrote = Fact("Wrote", counted(len(table.rows), noun), where, "strong")
     show([*reserve_findings(result, output, solving=True), Finding(facts=[wrote])])
 
 

@@ -193,7 +193,7 @@ def test_house_rules_are_named_and_the_fallback_is_apart_from_sales(printed):
 def test_first_price_figures_are_as_logged_in_each_currency(printed):
     parts = {code: examples.first_price_report(currency=code) for code in ("EUR", "USD")}
     shown = evaluated(printed, examples.currencies_report() | {"currencies": parts})
-    assert "Reserves r.json, not replayed: first-price figures are as logged" in shown
+    assert "Reserves r.json, not replayed: the figures are as logged" in shown
     assert sum(line.startswith("Live lift +4.2%") for line in shown) == 2
     assert "Revenue 1,800.00 EUR" in shown
     assert not any(line.startswith("Lift") for line in shown)
