@@ -1,10 +1,11 @@
 // Runs mock bids through the real Prebid.js with its floors module, with no browser or network.
 //
-// stdin:  [{floors, setup, auctions: [{adUnitCode, country, size, mediaType, random,
-//         bids: [[bidder, cpm]]}]}]
+// stdin:  {floors, setup, auctions: [{adUnitCode, country, size, mediaType, random,
+//         bids: [[bidder, cpm, alternate code]]}]}
 //         `floors` is the text of a floors file, and `setup` the page's script.
 //         `random`, if given, is what Math.random returns during that auction.
-// stdout: for each page, for each auction, for each bid: {accepted, floor, currency, skippedReason}
+// stdout: {events, outcomes}: for each auction its `auctionEnd` event, and for each of its bids
+//         {accepted, floor, currency, skippedReason}.
 //         `floor` is what the bidder was told to beat, after Prebid's own rounding.
 import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
@@ -56,11 +57,12 @@ function mockBidder(code, outcomes) {
     buildRequests: (requests) => ({ method: 'GET', url: 'https://bidder.example/', requests }),
     interpretResponse: (_, { requests }) =>
       requests.map((request) => {
-        const { index, cpm, currency, mediaType, size } = request.params;
+        const { index, cpm, currency, mediaType, size, bidderCode } = request.params;
         Object.assign(outcomes[index], request.getFloor?.({ currency, mediaType, size }));
         outcomes[index].skippedReason = request.floorData?.skippedReason;
         return {
           requestId: request.bidId,
+          ...(bidderCode && { bidderCode }),
           creativeId: String(index),
           cpm,
           currency,
@@ -79,7 +81,7 @@ function mockBidder(code, outcomes) {
 async function runPage({ floors, setup, auctions }) {
   const window = openPage(floors);
   const { pbjs } = window;
-  const { currency } = JSON.parse(floors);
+  const { currency = 'USD' } = JSON.parse(floors);
   const outcomes = [];
   for (const code of new Set(auctions.flatMap(({ bids }) => bids.map(([bidder]) => bidder)))) {
     window.registerBidder(mockBidder(code, outcomes));
@@ -89,6 +91,8 @@ async function runPage({ floors, setup, auctions }) {
   pbjs.onEvent('bidRejected', (bid) => {
     if (/floor/.test(bid.rejectionReason)) outcomes[bid.creativeId].accepted = false;
   });
+  const events = [];
+  pbjs.onEvent('auctionEnd', (event) => events.push(JSON.stringify(event)));
   window.eval(setup);
 
   const results = [];
@@ -96,9 +100,9 @@ async function runPage({ floors, setup, auctions }) {
     const { adUnitCode = 'slot', country, size = [300, 250], mediaType = 'banner' } = auction;
     if (auction.random !== undefined) window.Math.random = () => auction.random;
     const first = outcomes.length;
-    const bids = auction.bids.map(([bidder, cpm]) => {
+    const bids = auction.bids.map(([bidder, cpm, bidderCode]) => {
       const index = outcomes.push({ accepted: null, floor: 0 }) - 1;
-      return { bidder, params: { index, cpm, currency, mediaType, size } };
+      return { bidder, params: { index, cpm, currency, mediaType, size, bidderCode } };
     });
     const format = { sizes: [size], playerSize: [size], context: 'instream' };
     const request = {
@@ -110,9 +114,7 @@ async function runPage({ floors, setup, auctions }) {
     results.push(outcomes.slice(first));
   }
   window.close();
-  return results;
+  return { events, outcomes: results };
 }
 
-const results = [];
-for (const page of JSON.parse(readFileSync(0, 'utf8'))) results.push(await runPage(page));
-console.log(JSON.stringify(results));
+console.log(JSON.stringify(await runPage(JSON.parse(readFileSync(0, 'utf8')))));

@@ -1,39 +1,19 @@
 """The exported floors, fetched and enforced by the real Prebid.js."""
 
-import json
 import math
 import random
-import shutil
-import subprocess
-from pathlib import Path
 
 import pytest
 
 from reserve_cli.auction.reserve_table import ReserveTable
 from tests.output.export.exporting import export_prebid
-
-HERE = Path(__file__).parent
-SETUP = (HERE / "setup.js").read_text()
-
-needs_prebid = pytest.mark.skipif(
-    not (shutil.which("node") and (HERE / "node_modules" / "prebid.js").is_dir()),
-    reason="needs Node, and `npm ci --ignore-scripts` in tests/prebid",
-)
+from tests.prebid.page import MANUAL, SETUP, needs_prebid, run_page
 
 
 def run(table, auctions, currency="USD", setup=SETUP, **more):
     """For each auction, Prebid's outcome of each bid."""
     floors, _ = export_prebid(table, currency, **more)
-    page = {"floors": floors.decode(), "setup": setup, "auctions": auctions}
-    done = subprocess.run(
-        ["node", HERE / "auctions.mjs"],
-        input=json.dumps([page]),
-        capture_output=True,
-        text=True,
-        timeout=120,
-    )
-    assert done.returncode == 0, done.stderr
-    return json.loads(done.stdout)[0]
+    return run_page(floors.decode(), setup, auctions)["outcomes"]
 
 
 def assert_same_as_replay(table, buyers, segments, currency="USD"):
@@ -165,4 +145,4 @@ def test_uniform_floors_hold_for_every_bidder_with_nothing_declared(columns, pri
 
 
 def test_the_docs_show_the_set_up_that_is_tested():
-    assert SETUP in (HERE.parents[1] / "docs" / "export.md").read_text(encoding="utf-8")
+    assert SETUP in MANUAL

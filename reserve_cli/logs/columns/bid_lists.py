@@ -65,19 +65,39 @@ class BidLists:
     def unread(self) -> Iterator[tuple[Path, Notice]]:
         """The price of each other list that has one, and the warning if any record fills it."""
         has_received = any(fold(path[-1]) == _RECEIVED for path in self.paths)
-        for path in self._fields.lists:
+        for path in sorted(self._fields.lists):
             repeats = has_received and fold(path[-1]) == _WINNERS
             # A list within a bid, such as its deals, only describes that bid.
             describes_bid = any(within(path, bids) for bids in self.paths) and not self._buyer(path)
             if repeats or describes_bid or any(within(bids, path) for bids in self.paths):
                 continue
             if price := self._price(path):
-                every = flag_text("--bid-list", ",".join(map(dotted, (*self.paths, path))))
-                text = (
-                    f"List {quoted(dotted(path), 200)} has prices in {{records}}, and was not "
-                    f"read. If those are bids that took part, give {every} to read them too."
-                )
-                yield price, Notice("unread_list", text)
+                yield price, self._unread_notice(path)
+        own = bid_columns(list(map(dotted, self._inside[()])), self._options)
+        if self.paths and self._buyer(()) and self._price(()) and not has_received:
+            text = (
+                f"Column {quoted(dotted(self._price(())), 200)} has a price in {{records}} with no "
+                f"bid in {quoted(dotted(self.first), 200)}, and was not read. If those are bids, "
+                "export every bid in that list."
+            )
+            yield self._price(()), Notice("unread_list", text)
+        if not (self.paths or self._options.wide):  # a map, or an array, beside a record's own bid
+            for path in self._inside[()]:
+                holder = path if self._fields.leaves[path] else path[:-1]
+                is_own = any(name.startswith(f"{dotted(holder)}.") for name in own)
+                if holder and fold(holder[-1]).endswith("bids") and not is_own:
+                    yield path, self._unread_notice(holder)
+
+    def _unread_notice(self, path: Path) -> Notice:
+        every = flag_text("--bid-list", ",".join(map(dotted, (*self.paths, path))))
+        advice = f"If those are bids that took part, give {every} to read them too."
+        if not self.paths:
+            advice = (
+                f"Each record counts as one bid. If that list has every bid and its buyer, give "
+                f"{every}. If it has only the other bids, export all in one list."
+            )
+        text = f"List {quoted(dotted(path), 200)} has prices in {{records}}, and was not read."
+        return Notice("unread_list", f"{text} {advice}")
 
     def _counterparts(self, bid_list: Path) -> Iterator[tuple[Path, Path]]:
         """Each field in or around a list's items, with the first list's field of that meaning."""

@@ -1,13 +1,15 @@
 """Columns that change an auction in a way that is not replayed, each with its warning."""
 
 import re
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import polars as pl
 
-from reserve_cli.logs.columns.aliases import leaf, parent
+from reserve_cli.logs.columns.aliases import leaf, named, parent
 from reserve_cli.logs.messages import flag_text, quoted
+from reserve_cli.logs.read_options import ReadOptions
 from reserve_cli.notices import Notice
 
 
@@ -29,18 +31,18 @@ def _numbers(column: pl.Series) -> pl.Series:
 
 
 def _text(column: pl.Series) -> pl.Series:
-    return column.cast(pl.String, strict=False)
+    return column.cast(pl.String, strict=False).str.to_lowercase()
 
 
-OTHER_PRICE = Caveat(
+_OTHER_PRICE = Caveat(
     "two_bid_columns",
-    r".*\.(ecpm|effectivecpm|cpmafteradjustments)",
+    r".*\.((e|effective)?cpm|cpmafteradjustments|bid(price|amount|value|cpm))",
     lambda column, _, bid: ~_numbers(column).is_close(_numbers(bid), rel_tol=1e-6),
     "The bids were read from {bid}, but {column} has another price for {bids}. Which one ranks "
     "them in the auction? Give {flags} to settle it.",
 )
 _CAVEATS = (
-    OTHER_PRICE,
+    _OTHER_PRICE,
     Caveat(
         "several_winners",
         r".*\.(maxseq|poddur|maxads|selectionsrequested|num(winners|slots))|item\.qty",
@@ -57,13 +59,33 @@ _CAVEATS = (
         "as open bids, so what they pay may be understated.",
     ),
     Caveat(
+        "test_requests",
+        r".*\.(is)?test",
+        lambda column, *_: _text(column).is_in(["1", "true"]),
+        "Column {column} marks {bids} as tests. They count as demand: if they were not billable, "
+        "leave them out with --where.",
+    ),
+    Caveat(
         "alternate_bidder_code",
-        r".*\.adaptercode",
+        r".*\.adaptercode|matchedfields\.bidder",
         lambda column, buyer, _: _text(column) != _text(buyer),
         "Column {column} shows an alternate bidder code for {bids}. Prebid.js gives such a bid its "
         "adapter's floor, unless the page's bidder field returns response.bidderCode first.",
     ),
 )
+
+
+def find_caveats(names: Sequence[str], bid: str, options: ReadOptions) -> dict[str, Caveat]:
+    """The caveats among these columns, except for those that a flag has settled."""
+    found = {name: caveat_of(name) for name, count in Counter(names).items() if count == 1}
+    for name in found:
+        beside_bid = parent(name) in (parent(bid), f"{parent(bid)}floorData.")
+        if found[name] is _OTHER_PRICE or (leaf(bid), leaf(name)) == ("ecpm", "price"):
+            found[name] = _OTHER_PRICE if beside_bid and not options.bid_col else None
+        elif f"{parent(name)}floorData.matchedFields.bidder" in found and "adapter" in name:
+            found[name] = None  # that field shows whose floor the bid really got
+    settled = {name for flag in options.named_columns for name in named(flag, names)}
+    return {name: caveat for name, caveat in found.items() if caveat and name not in settled}
 
 
 def caveat_of(name: str) -> Caveat | None:

@@ -74,7 +74,7 @@ class Fields:
 
         plain = Fields({}, set(map(bare, self.lists)), set(map(bare, self.maps)))
         stored: dict[Path, list[Path]] = {}
-        renamed = {} if options.wide else dict(self._price_maps())
+        renamed = {} if options.wide else dict(self._price_maps(options))
         for owner, arrays in self._parallel_arrays(bare, options):
             plain.lists.add(owner)
             renamed |= arrays
@@ -96,11 +96,13 @@ class Fields:
             if names <= _AVRO_TYPES or (len(names) == 1 and _AVRO_NAME.fullmatch(min(names)))
         } - self.lists
 
-    def _price_maps(self) -> Iterator[tuple[Path, Path]]:
+    def _price_maps(self, options: ReadOptions) -> Iterator[tuple[Path, Path]]:
         """In a map of bids the key is the buyer, unless the value names one."""
         inside = self.by_list()
-        for path in (path for path in self.maps if names_prices(path[-1])):
+        for path in (path for path in self.lists if may_hold_bids(path, options)):
             key, value = (*path, "key"), (*path, "value")
+            if key not in self.leaves:  # some writers store a map as a list of keys and values
+                continue
             if self.leaves.get(value) is False:
                 yield value, (*path, "price")
             if len(inside[path]) > 1 and not usual(BUYER, list(map(dotted, inside[path]))):
@@ -123,6 +125,11 @@ class Fields:
             columns = list(map(dotted, arrays.values()))
             if bid_columns(columns, options) and buyer_columns(columns, options):
                 yield owner, arrays
+
+
+def may_hold_bids(path: Path, options: ReadOptions) -> bool:
+    flagged = (options.bid_list or "").split(",")
+    return names_prices(path[-1]) or any(named(name, [dotted(path)]) for name in flagged)
 
 
 def check_depth(depth: int, file: str) -> None:

@@ -37,6 +37,7 @@ class Selection:
             fields = Fields({path[:1]: False for path in fields.leaves})
         self.fields = fields
         plain, self._stored = fields.unwrapped(options)
+        self._plain = plain
         self._lists = lists = BidLists(plain, source.name, options)
         self._unread = dict(lists.unread())
         columns = lists.columns()
@@ -110,14 +111,18 @@ class Selection:
             if self._key:
                 part[self._key] = pl.repeat(self._lists.key_of(bid_list), len(origins), eager=True)
             parts.append((part, origins))
-        columns, origins = parts[0] if len(parts) == 1 else _merged(parts)
+        columns, origins = parts[0] if len(parts) == 1 else _merged(parts, self.layout.bid)
         for lookup in self._lookups:
             fields = {dotted(path): [path] for path in (*lookup.ids, *lookup.fields)}
             columns |= lookup.join((columns, origins), self._items(records, places, fields), places)
         doubts = {}
         for price, notice in self._unread.items():
             found, holders = self._items(records, places, {"": [price]})
-            doubts[notice] = places[np.unique(holders[found[""].is_not_null().to_numpy()])]
+            holders = np.unique(holders[found[""].is_not_null().to_numpy()])
+            if self._lists.paths and not self._plain.lists_to(price):  # else it names a winner
+                has_bid = columns[self.layout.bid].is_not_null().to_numpy()
+                holders = np.setdiff1d(holders, origins[has_bid])
+            doubts[notice] = places[holders]
         places = places[origins] if self._lists.paths else places
         return Batch(columns, places, self.layout, form, doubts=doubts)
 
@@ -159,11 +164,14 @@ class Selection:
         return {name: _first_value([values[p] for p in stored[name]]) for name in stored}, origins
 
 
-def _merged(parts: Sequence[Rows]) -> Rows:
-    """The rows of several lists in the order of their records."""
+def _merged(parts: Sequence[Rows], bid: str) -> Rows:
+    """The rows of several lists in the order of their records, without empty lists beside bids."""
     rows = pl.concat([pl.DataFrame(columns) for columns, _ in parts], how="diagonal_relaxed")
     origins = np.concatenate([origin for _, origin in parts])
-    order = np.argsort(origins, kind="stable")
+    first = len(parts[0][1])
+    kept = np.ones(len(rows), np.bool_)
+    kept[:first] = rows[bid][:first].is_not_null().to_numpy() | ~np.isin(*np.split(origins, [first]))
+    order = np.flatnonzero(kept)[np.argsort(origins[kept], kind="stable")]
     return rows[order].to_dict(), origins[order]
 
 

@@ -13,7 +13,7 @@ from reserve_cli.logs.batch import FileRange
 from reserve_cli.logs.columns import aliases as known
 from reserve_cli.logs.columns.aliases import Tiers, fold, leaf, named, parent, usual
 from reserve_cli.logs.columns.auction_key import key_candidates
-from reserve_cli.logs.columns.caveats import OTHER_PRICE, Caveat, caveat_of
+from reserve_cli.logs.columns.caveats import find_caveats
 from reserve_cli.logs.columns.currency_columns import (
     bid_denomination,
     floor_denomination,
@@ -176,7 +176,7 @@ class Header:
             auction_type=auction_type,
             statuses=() if options.wide else tuple(statuses),
             deal=next(iter(usual(known.DEAL, free, self.lists)), "") if is_private else "",
-            caveats=() if options.wide else tuple(_caveats(free, bid, options)),
+            caveats=() if options.wide else tuple(find_caveats(free, bid, options).items()),
         )
 
     def _seat_owner(self, buyer: str, names: Sequence[str]) -> str:
@@ -320,16 +320,6 @@ class Header:
             for name in floors[:1]
             if "seller_floor" not in layout.roles()
         )
-
-
-def _caveats(names: Sequence[str], bid: str, options: ReadOptions) -> Iterator[tuple[str, Caveat]]:
-    """Another price beside the bid is a question only until --bid-col answers it."""
-    for name in (name for name, count in Counter(names).items() if count == 1):
-        is_rival = leaf(bid) == "ecpm" and leaf(name) == "price"
-        caveat = OTHER_PRICE if is_rival else caveat_of(name)
-        is_settled = options.bid_col or not name.startswith(parent(bid))
-        if caveat and not (caveat is OTHER_PRICE and is_settled):
-            yield name, caveat
 
 
 def not_buyers(names: Sequence[str]) -> Notice:

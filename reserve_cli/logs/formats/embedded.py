@@ -15,7 +15,6 @@ import polars as pl
 
 from reserve_cli.logs.batch import Batch, FileRange
 from reserve_cli.logs.columns.aliases import leaf, names_prices
-from reserve_cli.logs.columns.layout import Layout
 from reserve_cli.logs.columns.roles import MissingColumnError
 from reserve_cli.logs.formats.json_text import JsonDecoder
 from reserve_cli.logs.messages import listed
@@ -41,7 +40,7 @@ def with_embedded_json(read: Read, file_range: FileRange, options: ReadOptions) 
         return
     if first is None:
         return
-    if _may_hide_bids(first.layout, options) and (found := _unpacked(read, file_range, options)):
+    if _may_hide_bids(first, options) and (found := _unpacked(read, file_range, options)):
         yield from found
         return
     yield first
@@ -49,10 +48,13 @@ def with_embedded_json(read: Read, file_range: FileRange, options: ReadOptions) 
     yield from batches
 
 
-def _may_hide_bids(layout: Layout, options: ReadOptions) -> bool:
-    """Whether a flat row may only name the winner among the bids in another of its columns."""
+def _may_hide_bids(batch: Batch, options: ReadOptions) -> bool:
+    """Whether a flat row's bid is an array, or only the winner among those in another column."""
+    layout = batch.layout
+    if layout.bid_lists or not layout.bid or not len(batch):
+        return False
     named = (n for n in layout.spare if names_prices(n) and not _COUNT.fullmatch(leaf(n)))
-    return not (layout.bid_lists or layout.wide) and bool(options.bid_list or any(named))
+    return bool(options.bid_list or any(named) or str(batch.columns[layout.bid][0])[:1] == "[")
 
 
 def _unpacked(read: Read, file_range: FileRange, options: ReadOptions) -> Iterator[Batch] | None:

@@ -1,26 +1,28 @@
 """Learn the fields of JSON records from a sample of them, since JSON declares no schema."""
 
 import json
-import re
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from reserve_cli.logs import input_limits
-from reserve_cli.logs.columns.aliases import fold, named, names_prices
-from reserve_cli.logs.columns.fields import Fields, Path, within
+from reserve_cli.logs.columns.aliases import fold, named
+from reserve_cli.logs.columns.fields import Fields, Path, dotted, may_hold_bids, within
 from reserve_cli.logs.columns.roles import check_width
 from reserve_cli.logs.columns.statuses import STATUS_NAMES
 from reserve_cli.logs.read_options import ReadOptions
 
 _SAMPLE_LINES = 200  # per block; more find rare fields sooner, and are parsed slowly
+_MOST_KEYS = 8  # more lists than this in one object are read as a map, which is much faster
 # Fields that change the meaning of a bid, and that a log may have in only a few records.
 _RARE_NAMES = (
     *("cur", "currency", "currency_code", "currency_id", "bid_currency", "bid_cur", "ccy"),
     *("bid_floor_cur", "floor_currency"),
     *("deals", "deal", "deal_id", "private", "maxseq", "poddur", "maxads", "qty", "adapter_code"),
+    *("int", "long", "float", "double"),  # the branches of an Avro union
     *STATUS_NAMES,
 )
 
@@ -58,22 +60,36 @@ class JsonFields(Fields):
 
     def learn(self, lines: Iterable[bytes]) -> None:
         for line in lines:
-            self._learn_record(parse_object(line) or {}, ())
+            record, lists = parse_object(line) or {}, len(self.lists)
+            self._learn_record(record, ())
+            if len(self.lists) > lists and self._make_maps(self._keyed_objects()):
+                self._learn_record(record, ())
             check_width(len(self.leaves), self._file)
 
-    def find_maps(self, flagged: Sequence[str]) -> bool:
-        """Take objects named for prices to be maps, unless a flag names one of their fields."""
-        found = {path for path in self._objects - self.lists if names_prices(path[-1])}
-        for path in found:
-            inside = [field for field in self.leaves if within(field, path)]
-            is_flagged = any(named(flag, list(map(".".join, inside))) for flag in flagged)
-            if not is_flagged and not any(within(other, path) for other in self.lists):
-                self.maps.add(path)
-                self.lists.add(path)
-                self.leaves = {
-                    field: self.leaves[field] for field in self.leaves if field not in inside
-                }
-        return bool(found & self.maps)
+    def find_maps(self, options: ReadOptions) -> bool:
+        """Take objects that may hold bids to be maps, unless a flag names one of their fields."""
+
+        def is_map(path: Path) -> bool:
+            inside = [dotted(field) for field in self.leaves if within(field, path)]
+            is_flagged = any(named(flag, inside) for flag in options.named_columns)
+            return not is_flagged and not any(within(other, path) for other in self.lists)
+
+        return self._make_maps([p for p in self._objects if may_hold_bids(p, options) and is_map(p)])
+
+    def _keyed_objects(self) -> list[Path]:
+        """Objects in which so many keys lead to priced lists that the keys must be data."""
+        prices = (p for p in self.leaves if p[-1] in ("price", "cpm") and self.lists_to(p))
+        places = Counter((p[:at], p[at + 1 :]) for p in prices for at in range(1, len(p)))
+        return [p for (p, _), keys in places.items() if keys > _MOST_KEYS and p not in self.lists]
+
+    def _make_maps(self, paths: list[Path]) -> bool:
+        """Forget what these objects hold, so that it is learnt again as keys and values."""
+        for path in paths:
+            self.leaves = {p: self.leaves[p] for p in self.leaves if not within(p, path)}
+            self.lists = {p for p in self.lists if not within(p, path)} | {path}
+            self._objects = {p for p in self._objects if not within(p, path)}
+            self.maps.add(path)
+        return bool(paths)
 
     @property
     def empty_bid_lists(self) -> list[Path]:
@@ -85,11 +101,7 @@ class JsonFields(Fields):
         """Where the block first has each field that is sought and not yet known."""
         known = {path[-1].lower() for path in (*self.leaves, *self.lists)}
         names = [name for name in self._sought if name.lower() not in known]
-        positions = [data.find(key.encode()) for key in _keys_in(data, names)]
-        for path in self.empty_bid_lists:
-            filled = re.search(rb'"%s"\s*:\s*\[\s*\{' % re.escape(path[-1].encode()), data)
-            positions += [filled.start()] if filled else []
-        return sorted(positions)
+        return sorted(data.find(key.encode()) for key in _keys_in(data, names))
 
     def _learn_record(self, record: dict[str, Any], above: Path) -> None:
         for key, value in record.items():

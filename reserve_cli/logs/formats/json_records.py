@@ -12,6 +12,7 @@ from reserve_cli.logs.batch import RowError
 _OPEN, _CLOSE, _QUOTE = b'{}"'
 _BETWEEN_RECORDS = b" \t,`\xef\xbb\xbf\x1e\x1a"  # also code fences and byte-order or record marks
 _PREFIXED = re.compile(rb'(?>.*?(?=\{ ?"))(?<=.).*\}\s*')
+_HEADER = re.compile(rb"(?!\W?\d{4}).*[,;|^\t\x01]")  # has a separator, and no date in front
 
 
 def looks_like_json(head: bytes) -> bool:
@@ -23,7 +24,7 @@ def has_log_prefix(head: bytes) -> bool:
     lines = past_comments(head[: 1 << 18]).split(b"\n", 20)
     lines = [line for line in lines[:-1] or lines if line.strip()]
     logged = [_PREFIXED.fullmatch(line) is not None for line in lines]
-    return sum(logged) > len(lines) / 2 and bool(logged[0] or re.match(rb"\W?\d{4}", lines[0]))
+    return sum(logged) > len(lines) / 2 and (logged[0] or not _HEADER.match(lines[0]))
 
 
 def without_log_prefix(data: bytes) -> bytes:

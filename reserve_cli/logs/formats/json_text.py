@@ -59,6 +59,7 @@ class _Surveyed(NamedTuple):
     fields: JsonFields  # its own copy, since the next block may be surveyed meanwhile
     selection: Selection | None
     all_objects: bool  # every line seems to be an object
+    has_lists: bool
 
 
 class JsonReader:
@@ -117,11 +118,11 @@ class JsonDecoder:
         self.fields.survey(block.data)
         selection = self._select(self.fields, block)
         all_objects = openers.count(b"\n{") == block.lines and block.data.lstrip().startswith(b"{")
-        return _Surveyed(block, deepcopy(self.fields), selection, all_objects)
+        return _Surveyed(block, deepcopy(self.fields), selection, all_objects, b"[{" in openers)
 
     def decode(self, surveyed: _Surveyed, places: Ints, form: tuple[str, ...]) -> Batch:
         """The batch, read again while its lines show lists that the sample missed."""
-        block, fields, selection, all_objects = surveyed
+        block, fields, selection, all_objects, has_lists = surveyed
         schema: Schema = {"": pl.String()}
         if selection:
             schema = _schema(selection.fields, selection.paths)
@@ -135,11 +136,13 @@ class JsonDecoder:
         if selection is None:
             return Batch({}, found, Layout(()), form, skips=skips)
         batch = replace(selection.batch(records, found, form), skips=skips)
-        known = set(fields.lists), len(fields.leaves)
-        fields.learn(_lines_with_unread_prices(block, batch, places))
-        if known != (fields.lists, len(fields.leaves)):
-            again = surveyed._replace(selection=self._select(fields, block))
-            if again.selection and again.selection.paths != selection.paths:
+        known = set(fields.lists)
+        if has_lists and batch.layout.bid and len(unread := _unread_lines(block, batch, places)):
+            kinds = unread.unique(["keys", "read"], keep="first", maintain_order=True)
+            fields.learn(kinds["line"].head(_UNREAD_LINES).cast(pl.Binary))
+            if fields.lists != known:
+                fields.learn(unread["line"].cast(pl.Binary))
+                again = surveyed._replace(selection=self._select(fields, block))
                 return self.decode(again, places, form)
         return batch
 
@@ -161,7 +164,7 @@ class JsonDecoder:
             is_sure = selection and (
                 selection.layout.bid_lists or not (selection.layout.ties or options.bid_list)
             )
-            if not is_sure and fields.find_maps(options.named_columns):
+            if not is_sure and fields.find_maps(options):
                 fields.survey(block.data)
                 return self._select(fields, block)
             if selection:
@@ -188,24 +191,17 @@ def _schema(fields: Fields, paths: list[Path], above: Path = ()) -> Schema:
     return schema
 
 
-def _lines_with_unread_prices(block: Block, batch: Batch, places: Ints) -> list[bytes]:
-    """Some lines that have the price's key more often than they gave bids, of each kind."""
-    layout = batch.layout
-    if not layout.bid_lists:
-        return []
-    key = json.dumps(layout.bid.rpartition(".")[2])
-    lines = pl.scan_lines(block.data).collect().to_series()
-    priced = batch.places[batch.columns[layout.bid].is_not_null().to_numpy()]
+def _unread_lines(block: Block, batch: Batch, places: Ints) -> pl.DataFrame:
+    """The lines that have the price's key more often than they gave bids."""
+    key = json.dumps(batch.layout.bid.rpartition(".")[2])
+    priced = batch.places[batch.columns[batch.layout.bid].is_not_null().to_numpy()]
+    text = pl.Series([block.data], dtype=pl.Binary).cast(pl.String)
+    if text.str.count_matches(key, literal=True)[0] <= len(priced):
+        return pl.DataFrame()
+    lines = text.str.split("\n")[0].head(len(places))
     read = np.bincount(priced - places[0], minlength=places[-1] - places[0] + 1)[places - places[0]]
-    if len(lines) != len(read):
-        return []
-    counts = pl.DataFrame({"keys": lines.str.count_matches(key, literal=True), "read": read})
-    kinds = (
-        counts.with_row_index()
-        .filter(pl.col("keys") > pl.col("read"))
-        .unique(["keys", "read"], keep="first")
-    )
-    return [line.encode() for line in lines.gather(kinds["index"].sort().head(_UNREAD_LINES))]
+    keys = lines.str.count_matches(key, literal=True)
+    return pl.DataFrame({"line": lines, "keys": keys, "read": read}).filter(keys > pl.Series(read))
 
 
 def _read_whole(block: Block, schema: Schema) -> pl.DataFrame | None:
