@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from reserve_cli.logs.columns.aliases import leaf, named, parent
+from reserve_cli.logs.columns.aliases import leaf, parent
 from reserve_cli.logs.messages import flag_text, quoted
 from reserve_cli.logs.read_options import ReadOptions
 from reserve_cli.notices import Notice
@@ -76,7 +76,7 @@ _CAVEATS = (
 
 
 def find_caveats(names: Sequence[str], bid: str, options: ReadOptions) -> dict[str, Caveat]:
-    """The caveats among these columns, except for those that a flag has settled."""
+    """The caveats among these columns, which no flag names."""
     found = {name: caveat_of(name) for name, count in Counter(names).items() if count == 1}
     for name in found:
         beside_bid = parent(name) in (parent(bid), f"{parent(bid)}floorData.")
@@ -84,8 +84,7 @@ def find_caveats(names: Sequence[str], bid: str, options: ReadOptions) -> dict[s
             found[name] = _OTHER_PRICE if beside_bid and not options.bid_col else None
         elif f"{parent(name)}floorData.matchedFields.bidder" in found and "adapter" in name:
             found[name] = None  # that field shows whose floor the bid really got
-    settled = {name for flag in options.named_columns for name in named(flag, names)}
-    return {name: caveat for name, caveat in found.items() if caveat and name not in settled}
+    return {name: caveat for name, caveat in found.items() if caveat}
 
 
 def caveat_of(name: str) -> Caveat | None:

@@ -170,7 +170,9 @@ def _merged(parts: Sequence[Rows], bid: str) -> Rows:
     origins = np.concatenate([origin for _, origin in parts])
     first = len(parts[0][1])
     kept = np.ones(len(rows), np.bool_)
-    kept[:first] = rows[bid][:first].is_not_null().to_numpy() | ~np.isin(*np.split(origins, [first]))
+    kept[:first] = rows[bid][:first].is_not_null().to_numpy() | ~np.isin(
+        *np.split(origins, [first])
+    )
     order = np.flatnonzero(kept)[np.argsort(origins[kept], kind="stable")]
     return rows[order].to_dict(), origins[order]
 

@@ -158,6 +158,7 @@ class Header:
             and self.names.count(name) == 1
         ]
         is_private = any("private" in leaf(name) for name in statuses)
+        unused = [name for name in free if name not in layout.used]
         bare_floor = any(found == Denomination() for _, found in denominations[1:])
         of_bid = denominations[0][1]
         possible = [] if options.wide or of_bid.stated or of_bid.column else free
@@ -176,7 +177,7 @@ class Header:
             auction_type=auction_type,
             statuses=() if options.wide else tuple(statuses),
             deal=next(iter(usual(known.DEAL, free, self.lists)), "") if is_private else "",
-            caveats=() if options.wide else tuple(find_caveats(free, bid, options).items()),
+            caveats=() if options.wide else tuple(find_caveats(unused, bid, options).items()),
         )
 
     def _seat_owner(self, buyer: str, names: Sequence[str]) -> str:

@@ -74,7 +74,9 @@ class JsonFields(Fields):
             is_flagged = any(named(flag, inside) for flag in options.named_columns)
             return not is_flagged and not any(within(other, path) for other in self.lists)
 
-        return self._make_maps([p for p in self._objects if may_hold_bids(p, options) and is_map(p)])
+        return self._make_maps(
+            [p for p in self._objects if may_hold_bids(p, options) and is_map(p)]
+        )
 
     def _keyed_objects(self) -> list[Path]:
         """Objects in which so many keys lead to priced lists that the keys must be data."""

@@ -41,3 +41,27 @@ def test_a_column_of_ids_is_cut_short_with_a_warning(monkeypatch):
     log = read_log(table(user=range(50)), base_by="user")
     assert len(log.content.base_labels["user"]) == 11
     assert "too_many_values" in [notice.code for notice in log.reading.warnings]
+
+
+def base_of(log):
+    labels = [rows.base_labels[0][code] for rows in log.batches for code in rows.base_codes[:, 0]]
+    return labels, [price for (price,) in log.column("base_values")]
+
+
+def test_a_nested_log_gives_them_from_the_record_the_slot_or_the_bid():
+    slots = [{"id": "1", "tagid": "top", "worth": 2.0}, {"id": "2", "tagid": "side", "worth": 3.0}]
+    bids = [{"impid": "2", "price": 1.0, "ctr": 0.5}, {"impid": "1", "price": 1.0, "ctr": 0.25}]
+    request = {"id": "r", "site": {"domain": "x"}, "imp": slots}
+    log = pl.DataFrame([{"request": request, "seatbid": [{"seat": "a", "bid": bids}]}])
+    flags = {"auction_col": ["request.id", "impid"]}
+    assert base_of(read(log, base_by="domain", base_col="ctr", **flags)) == (["x"] * 2, [0.5, 0.25])
+    assert base_of(read(log, base_by="tagid", base_col="worth", **flags)) == (
+        ["side", "top"],
+        [3, 2],
+    )
+
+
+def test_in_a_wide_log_they_are_not_buyers():
+    frame = pl.DataFrame({"id": [1, 2], "size": [7, 8], "p": [2, 3], "a": [1, 1], "b": [None, 1]})
+    log = read(frame, wide=True, base_by="size", base_col="p")
+    assert (log.buyers, base_of(log)) == (["a", "a", "b"], (["7", "8", "8"], [2, 3, 3]))

@@ -2,12 +2,15 @@
 
 import csv
 import io
+import math
+from dataclasses import replace
 
 import polars as pl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from reserve_cli.auction.base_prices import BasePrices
 from reserve_cli.auction.reserve_table import ReserveTable
 from reserve_cli.errors import InputError
 from reserve_cli.output.result.price_list import read_price_list
@@ -66,4 +69,28 @@ def test_a_segment_column_named_like_ours_is_refused():
 @settings(max_examples=300, deadline=None)
 @given(tables())
 def test_it_reads_back_as_the_same_reserves(table):
+    assert read_price_list(export_csv(table), "reserves.csv") == table
+
+
+@st.composite
+def base_prices(draw):
+    name = names.filter(str.strip)
+    columns = draw(st.lists(name, min_size=1, max_size=2, unique_by=str.casefold))
+    values = st.dictionaries(names, st.floats(1e-9, 1e9), min_size=1, max_size=3)
+    factors = st.dictionaries(st.sampled_from(columns), values, min_size=1)
+    limits = st.sampled_from([(0.0, math.inf), (1.234, math.inf), (0.0, 0.0), (0.5, 1000.0)])
+    return BasePrices(
+        draw(st.none() | name),
+        draw(factors),
+        draw(st.dictionaries(names, factors, max_size=2)),
+        draw(st.frozensets(names, max_size=2)),
+        draw(limits),
+        draw(st.dictionaries(names, limits, max_size=2)),
+    )
+
+
+@settings(max_examples=100, deadline=None)
+@given(tables(), base_prices())
+def test_base_prices_read_back(table, base):
+    table = replace(table, base=base)
     assert read_price_list(export_csv(table), "reserves.csv") == table

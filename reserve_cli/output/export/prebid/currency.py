@@ -1,6 +1,7 @@
 """A floors file has a single currency: choosing it, and the reserves that are in it."""
 
 import re
+from dataclasses import replace
 
 from reserve_cli.auction.reserve_table import ReserveTable
 from reserve_cli.errors import InputError
@@ -48,7 +49,7 @@ def in_one_currency(
             if segment and segment[at].upper() == code:
                 rows[segment[:at] + segment[at + 1 :], buyer] = reserve
         columns = table.segment_by[:at] + table.segment_by[at + 1 :]
-        table = ReserveTable(rows, columns, table.default)
+        table = replace(table, rows=rows, segment_by=columns)
     if code is None:
         warnings.append(
             Notice(

@@ -7,13 +7,15 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-from reserve_cli.auction.reserve_table import ALL_SEGMENTS, ReserveTable
+from reserve_cli.auction.reserve_table import ReserveTable, Segment
 from reserve_cli.notices import Notice
 from reserve_cli.output.export.exporters import Export, ExportOptions
 from reserve_cli.output.export.prebid import pitfalls, rules
 from reserve_cli.output.export.prebid.currency import in_one_currency, requested_currency
+from reserve_cli.output.export.prebid.expansion import final_prices
 from reserve_cli.output.export.prebid.fields import field_names
 from reserve_cli.output.export.prebid.rules import WILDCARD, Rule, round_floor
+from reserve_cli.output.wording import price, quoted, segment_label
 from reserve_cli.report import Result
 
 # A schema needs at least one field. Prebid.js and both servers have this one built in.
@@ -54,16 +56,50 @@ def export(result: Result, options: ExportOptions) -> Export:
 
 
 def _model(table: ReserveTable, uniform: bool, warnings: list[Notice]) -> _Model:
-    bidder, *fields = field_names(table.segment_by)
-    prices = rules.shared_prices(table, warnings) if uniform else None
-    if prices is None:
-        return _Model([bidder, *fields], rules.buyer_rules(table, warnings), table.default)
-    # The all-segments price becomes the default, which a new segment gets.
-    default = prices.get(ALL_SEGMENTS, table.default)
-    reserves = rules.segment_rules(table, prices, warnings)
+    columns, prices = final_prices(table)
+    bidder, *fields = field_names(columns)
+    anywhere = (None,) * len(columns)
+    default = prices.pop((None, *anywhere))
+    if not uniform or not _is_uniform(table, warnings):
+        reserves = rules.spelled((bidder, *columns), prices, warnings)
+        return _Model([bidder, *fields], reserves, default)
+    shared = {match[1:]: reserve for match, reserve in prices.items() if match[0] is not None}
+    if any(reserve < table.default for reserve in table.rows.values()):
+        text = (
+            "With no bidder field, a new buyer gets the same floor as the others, which can be "
+            f"lower than the result's default_reserve of {price(table.default)}."
+        )
+        warnings.append(Notice("below_default", text))
+    default = shared.get(anywhere, default)  # which a new segment gets
     if not fields:
         return _Model([_PLACEHOLDER_FIELD], {(WILDCARD,): default}, default)
-    return _Model(fields, reserves, default)
+    return _Model(fields, rules.spelled(columns, shared, warnings), default)
+
+
+def _is_uniform(table: ReserveTable, warnings: list[Notice]) -> bool:
+    """Whether all buyers share a price in each segment. If not, a warning says why."""
+    if difference := next(_differences(table), None):
+        text = (
+            f"These reserves come from --method uniform, but {difference}. The file therefore has "
+            "per-bidder floors, which Prebid Server Go cannot use. For one floor per segment, "
+            "solve without --previous, --limits and --base-by, and do not edit the result."
+        )
+        warnings.append(Notice("not_uniform", text))
+    return difference is None
+
+
+def _differences(table: ReserveTable) -> Iterator[str]:
+    if (base := table.base) and (base.buyer_factors or base.flat_buyers or base.buyer_limits):
+        yield "some buyers have base prices or limits of their own"
+    first: dict[Segment, tuple[str, float]] = {}
+    for (segment, buyer), reserve in sorted(table.rows.items()):
+        other, shared = first.setdefault(segment, (buyer, reserve))
+        if reserve != shared:
+            label = segment_label(dict(zip(table.segment_by, segment, strict=False)))
+            yield (
+                f"{quoted([other])} has {price(shared)} and {quoted([buyer])} has "
+                f"{price(reserve)} in {label}"
+            )
 
 
 def _model_group(model: _Model, currency: str) -> dict[str, Any]:

@@ -1,16 +1,13 @@
-"""Reserve rows as Prebid rules, which are lower-cased keys with no way to escape a character.
+"""Prices as Prebid rules, which are lower-cased keys with no way to escape a character."""
 
-Prebid takes the matching rule with the fewest wildcards, so the rules `buyer|segment`, `buyer|*`
-and the default give the same three steps as `ReserveTable.lookup`.
-"""
-
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from decimal import ROUND_DOWN, Context, Decimal
 
-from reserve_cli.auction.reserve_table import ALL_SEGMENTS, ReserveTable, Segment
 from reserve_cli.errors import InputError
 from reserve_cli.notices import Notice
-from reserve_cli.output.wording import price, printable, quoted, segment_label
+from reserve_cli.output.export.prebid.expansion import Match
+from reserve_cli.output.export.prebid.fields import BIDDER
+from reserve_cli.output.wording import printable, quoted
 
 WILDCARD = "*"
 NO_VALUE = "(none)"  # Prebid reads an empty value as the wildcard
@@ -22,70 +19,29 @@ _HIGHEST_FLOOR = 1e9
 Rule = tuple[str, ...]  # a value or the wildcard for each schema field
 
 
-def buyer_rules(table: ReserveTable, warnings: list[Notice]) -> dict[Rule, float]:
-    """One rule per row: the buyer, then the segment's values."""
-    buyers = _keys("buyer", {buyer for _, buyer in table.rows})
-    segments = _segment_keys(table, warnings)
-    return {(buyers[b], *segments[s]): reserve for (s, b), reserve in table.rows.items()}
-
-
-def shared_prices(table: ReserveTable, warnings: list[Notice]) -> dict[Segment, float] | None:
-    """The price that all buyers share in each segment, or None, with a warning, if some differ."""
-    first: dict[Segment, tuple[str, float]] = {}
-    for (segment, buyer), reserve in sorted(table.rows.items()):
-        other, shared = first.setdefault(segment, (buyer, reserve))
-        if reserve != shared:
-            label = segment_label(dict(zip(table.segment_by, segment, strict=False)))
-            warnings.append(
-                Notice(
-                    "not_uniform",
-                    f"These reserves come from --method uniform, but {quoted([other])} has "
-                    f"{price(shared)} and {quoted([buyer])} has {price(reserve)} in {label}. "
-                    "The file therefore has per-bidder floors, which Prebid Server Go cannot use. "
-                    "For one floor per segment, solve without --previous and do not edit the "
-                    "result.",
-                )
-            )
-            return None
-    return {segment: reserve for segment, (_, reserve) in first.items()}
-
-
-def segment_rules(
-    table: ReserveTable, prices: dict[Segment, float], warnings: list[Notice]
+def spelled(
+    columns: Sequence[str], prices: dict[Match, float], warnings: list[Notice]
 ) -> dict[Rule, float]:
-    """One rule per segment, for every bidder, including those that the table does not list."""
-    if any(reserve < table.default for reserve in prices.values()):
-        warnings.append(
-            Notice(
-                "below_default",
-                "With no bidder field, a new buyer gets the same floor as the others, which can be "
-                f"lower than the result's default_reserve of {price(table.default)}.",
+    """Each match as Prebid spells it. `columns` name the parts of a match."""
+    keys: list[dict[str | None, str]] = []
+    for at, column in enumerate(columns):
+        names = {name for match in prices if (name := match[at]) is not None}
+        kind = "buyer" if column == BIDDER else f"{printable(column)} value"
+        keys.append({None: WILDCARD, **_keys(kind, names)})
+        if "" in names:
+            text = (
+                f"Prebid cannot match an empty {quoted([column])}, so those rules say "
+                f"'{NO_VALUE}'. Unless your function for that field returns '{NO_VALUE}', "
+                "such bids get the floor of a value that has no rule."
             )
-        )
-    segments = _segment_keys(table, warnings)
-    return {segments[segment]: reserve for segment, reserve in prices.items()}
+            warnings.append(Notice("empty_segment", text))
+    return {
+        tuple(key[name] for key, name in zip(keys, match, strict=True)): price
+        for match, price in prices.items()
+    }
 
 
-def _segment_keys(table: ReserveTable, warnings: list[Notice]) -> dict[Segment, Rule]:
-    segments = {segment for segment, _ in table.rows if segment}
-    keys = []
-    for at, column in enumerate(table.segment_by):
-        keys.append(_keys(f"{printable(column)} value", {segment[at] for segment in segments}))
-        if "" in keys[at]:
-            warnings.append(
-                Notice(
-                    "empty_segment",
-                    f"Prebid cannot match an empty {quoted([column])}, so those rules say "
-                    f"'{NO_VALUE}'. Unless your function for that field returns '{NO_VALUE}', "
-                    "such bids get the all-segments floor.",
-                )
-            )
-    parts = {s: tuple(key[value] for key, value in zip(keys, s, strict=True)) for s in segments}
-    parts[ALL_SEGMENTS] = (WILDCARD,) * len(keys)
-    return parts
-
-
-def _keys(kind: str, names: set[str]) -> dict[str, str]:
+def _keys(kind: str, names: set[str]) -> dict[str | None, str]:
     """Each name as Prebid matches it."""
     owners: dict[str, str] = {}
     for name in sorted(names):
