@@ -5,7 +5,11 @@ from contextlib import contextmanager
 
 import pytest
 
-_SHARDS = {"auction.build.partition._SMALL_SHARD_BIDS": 8, "optimize.segments._LEAST_PACK_BIDS": 8}
+_SHARDS = {
+    "auction.build.partition._SMALL_SHARD_BIDS": 8,
+    "optimize.segments._LARGE_BIDS": (24, 24),
+    "optimize.segments._PACK_BIDS": 200,
+}
 _COARSE_LADDER = {
     "optimize.prices.sample.COMPLETE_BIDS": 0,
     "optimize.prices.sample._RUNGS": 4,

@@ -25,7 +25,7 @@ def inspect_log(log: BidLog) -> Inspection:
     parts = by_currency(log)
     prices, profiles = {}, []
     for currency, part in parts.items():
-        market = Market.of(part.runner, part.shards, len(part.buyers))
+        market = part.market()
         prices[currency] = _price_spread(part, market)
         for profile in _profiles(part, market):
             if len(parts) > 1:

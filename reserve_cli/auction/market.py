@@ -15,13 +15,14 @@ from numpy.typing import NDArray
 
 from reserve_cli.arrays import Codes, FloatMatrix, Floats, Ints
 from reserve_cli.auction.indexing import starts_of
-from reserve_cli.auction.rule import PLAIN_RULE, AuctionRule, Pricing, unreserved_price
+from reserve_cli.auction.rule import AuctionRule, Pricing, unreserved_price
 from reserve_cli.auction.shard import Shard, ShardSet
 from reserve_cli.compute.jit import kernel
 from reserve_cli.compute.runner import Handle, InlineRunner, Runner
 
 # Columns of the sums per buyer. The last five are over the auctions where theirs is the top bid.
 _BIDS, _BID_SUM, _AUCTIONS, _WEIGHT, _TOP_SUM, _TOP_SQUARES, _UNRESERVED = _COLUMNS = range(7)
+WHOLE_LOG = -1  # in place of a segment's number
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Market(ShardSet):
 
     buyer_ids: Ints  # each buyer's number in the whole log
     submarket: Ints  # each buyer's, ascending
+    segments: Ints  # each submarket's number in the whole log
     bid_counts: Ints
     bid_sums: Floats
     max_bids: Floats
@@ -44,12 +46,14 @@ class Market(ShardSet):
 
     @classmethod
     def of(
-        cls, runner: Runner, shards: list[Handle], buyers: int, rule: AuctionRule = PLAIN_RULE
+        cls,
+        runner: Runner,
+        shards: list[Handle],
+        buyers: int,
+        rule: AuctionRule,
+        segment: int = WHOLE_LOG,
     ) -> "Market":
-        """The market of these shards, whose buyers have numbers under `buyers`.
-
-        For a whole `AuctionLog` use its `market()`, which passes the log's rule on.
-        """
+        """The market of these shards, whose buyers have numbers under `buyers`."""
         if len(shards) == 1:
             # One shard is a small log, whose many short steps are quickest in this thread.
             runner, shards = InlineRunner(), list(runner.map(_itself, [(shards[0],)]))
@@ -66,6 +70,7 @@ class Market(ShardSet):
             rule,
             buyer_ids=np.flatnonzero(present),
             submarket=np.zeros(columns.shape[1], np.int64),
+            segments=np.array([segment]),
             bid_counts=columns[_BIDS].astype(np.int64),
             bid_sums=columns[_BID_SUM],
             max_bids=totals.maxima[0, present],
@@ -79,13 +84,15 @@ class Market(ShardSet):
 
     @classmethod
     def of_segments(cls, shard: Shard, buyers: int) -> "Market":
-        """A submarket for each segment of a shard that is sorted by segment."""
-        submarket = np.cumsum(np.diff(shard.segment, prepend=shard.segment[0]) > 0, dtype=np.int32)
-        pairs = np.repeat(submarket.astype(np.int64) * buyers, shard.sizes) + shard.buyer
+        """A submarket for each segment of a shard."""
+        shard = shard.take(np.argsort(shard.segment, kind="stable"))
+        segments, submarket = np.unique(shard.segment.astype(np.int64), return_inverse=True)
+        pairs = np.repeat(submarket * buyers, shard.sizes) + shard.buyer
         pairs, numbers = np.unique(pairs, return_inverse=True)
-        shard = replace(shard, buyer=numbers.astype(np.int32), submarket=submarket)
+        shard = replace(shard, buyer=numbers.astype(np.int32), submarket=submarket.astype(np.int32))
         market = cls.of(InlineRunner(), [shard], len(pairs), shard.rule)
-        return replace(market, buyer_ids=pairs % buyers, submarket=pairs // buyers)
+        submarket, buyer_ids = np.divmod(pairs, buyers)
+        return replace(market, buyer_ids=buyer_ids, submarket=submarket, segments=segments)
 
     @property
     def buyers(self) -> int:
@@ -93,7 +100,12 @@ class Market(ShardSet):
 
     @property
     def submarkets(self) -> int:
-        return int(self.submarket[-1]) + 1
+        return len(self.segments)
+
+    @property
+    def segment_ids(self) -> Ints:
+        """Each buyer's segment."""
+        return self.segments[self.submarket]
 
     @property
     def auctions(self) -> int:
@@ -111,6 +123,10 @@ class Market(ShardSet):
     def by_submarket(self, values: NDArray[Any]) -> Floats:
         """The total of `values` (buyers, ...) in each submarket."""
         return np.add.reduceat(values, self.submarket_starts[:-1], dtype=np.float64)
+
+    def among_peers(self, values: NDArray[Any]) -> Floats:
+        """For each buyer, the total of `values` (buyers,) in their submarket."""
+        return self.by_submarket(values)[self.submarket]
 
     @cached_property
     def weights(self) -> Floats:

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from reserve_cli.arrays import Floats
-from reserve_cli.auction.market import Market
+from reserve_cli.arrays import Floats, Ints
+from reserve_cli.auction.market import WHOLE_LOG, Market
 from reserve_cli.auction.replay import revenue_and_fill
 from reserve_cli.optimize import baselines
 from reserve_cli.optimize.guardrails.min_fill import with_min_fill
@@ -27,7 +27,6 @@ _LP_TIME_SHARE = 0.7  # of a time limit; the rest is left for rounding and polis
 # allows. It is larger where buyers have few bids; elsewhere more starts seldom find more revenue.
 _START_WORK, _THIN_START_WORK, _MOST_STARTS = 400_000, 1_000_000, 64
 _RESTART_BIDS = 500  # bids per buyer, under which a market gets the larger budget
-_VERY_THIN = 50  # bids per buyer, under which even one draw polishes better than the lazy baseline
 
 
 @dataclass(frozen=True)
@@ -49,6 +48,7 @@ class FitDiagnostics:
     """How good a fit is, and how it came about. A baseline method has only baselines."""
 
     baselines: Baselines
+    segments: Ints  # of the submarkets
     upper_bounds: Floats | None = None  # per submarket
     lp: LpReport | None = None
     rounding: RoundingReport | None = None
@@ -78,13 +78,15 @@ def find_reserves(problem: Problem, previous: Floats | None = None) -> Fit:
 def certify(problem: Problem, fit: Fit) -> FitDiagnostics:
     """The baselines and, for the method "lp", the upper bound and the figures of the LP."""
     measured = _baseline_revenues(problem, fit.baselines)
+    segments = np.maximum(problem.market.segments, 0)  # a whole log is its own only segment
     if problem.options.method != "lp":
-        return FitDiagnostics(measured)
+        return FitDiagnostics(measured, segments)
     lp, rounding = fit.relaxation or _relax_and_round(problem)
     problem.work.progress("Proving the bound", 0, 0)
     proof = lp.certify()
     return FitDiagnostics(
         measured,
+        segments,
         np.minimum(proof.upper_bounds, _bound_under_min_fill(problem, fit.sale_bonus)),
         LpReport(
             solver=lp.solver,
@@ -104,23 +106,13 @@ def _by_lp(problem: Problem, previous: Floats | None) -> Fit:
     if not problem.options.polish:
         return _by_rounding_alone(problem)
     rivals = [] if previous is None else [problem.ranges.clip(previous)]
-    if _can_skip_lp(problem):
+    if problem.work.total_bids > problem.work.precision.max_lp_bids:
         polished, sale_bonus = polish_best(problem, [baselines.lazy(problem)], rivals)
         return Fit(polished.at.reserves, sale_bonus, polished.stopped_by)
     simple = baselines.all_of(problem)
     lp, rounding = _relax_and_round(problem)
     polished, sale_bonus = polish_best(problem, rounding.best_draws, [*simple.values(), *rivals])
     return Fit(polished.at.reserves, sale_bonus, polished.stopped_by, (lp, rounding), simple)
-
-
-def _can_skip_lp(problem: Problem) -> bool:
-    """Whether polish from the lazy baseline is as good as the precision asks.
-
-    The LP's draws are better starts only where buyers have few bids, or restarts are affordable.
-    """
-    market, most = problem.market, problem.work.precision.max_lp_bids
-    very_thin = market.bids < _VERY_THIN * market.buyers
-    return (market.bids if very_thin else problem.work.total_bids) > most
 
 
 def _by_rounding_alone(problem: Problem) -> Fit:
@@ -166,7 +158,7 @@ def _bound_under_min_fill(problem: Problem, sale_bonus: Floats) -> Floats | floa
     A segment may sell less than its share if others sell more, so this is for a whole log only.
     """
     market = problem.market
-    if not sale_bonus.any() or market.submarkets > 1 or market.bids < problem.work.total_bids:
+    if not sale_bonus.any() or market.segments[0] != WHOLE_LOG:
         return np.inf
     bound = solve_lp(replace(problem, sale_bonus=sale_bonus)).certify().upper_bounds
     return bound + sale_bonus * market.weights * (1 - problem.ranges.min_fill + 1e-12)

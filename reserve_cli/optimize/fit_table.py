@@ -9,7 +9,7 @@ import numpy as np
 from reserve_cli.arrays import Floats
 from reserve_cli.auction.base_prices import NO_LIMITS, BasePrices
 from reserve_cli.auction.log import AuctionLog
-from reserve_cli.auction.market import Market
+from reserve_cli.auction.market import WHOLE_LOG, Market
 from reserve_cli.auction.replay import revenue_and_fill
 from reserve_cli.auction.reserve_lookup import ReserveLookup
 from reserve_cli.auction.reserve_table import ALL_SEGMENTS, ReserveTable
@@ -21,7 +21,7 @@ from reserve_cli.optimize.guardrails.control_fill import lowered_to_fill
 from reserve_cli.optimize.guardrails.limits import BaseMoves, Limits
 from reserve_cli.optimize.guardrails.ranges import ReserveRanges
 from reserve_cli.optimize.guardrails.rules import Guardrails
-from reserve_cli.optimize.market_job import AUXILIARY, WHOLE_LOG, MarketFit, MarketJob, Purpose
+from reserve_cli.optimize.market_job import AUXILIARY, MarketFit, MarketJob, Purpose
 from reserve_cli.optimize.problem import QUICK, WorkBudget
 from reserve_cli.optimize.robust.fit import RobustContext
 from reserve_cli.optimize.robust.records import HistoryByName, Row, numbered, step_down_absent
@@ -69,7 +69,7 @@ class TableFit:
     records: HistoryByName
     targets: dict[Row, float] = field(default_factory=dict)  # of the rows that are on their way
     reasons: dict[Row, str] = field(default_factory=dict)  # where there is more than a better price
-    diagnostics: dict[int, FitDiagnostics] = field(default_factory=dict)  # by segment, if certified
+    diagnostics: list[FitDiagnostics] = field(default_factory=list)  # of the certified markets
     previous: ReserveTable | None = None  # in the units of `table`, if the base prices changed
 
 
@@ -94,16 +94,18 @@ def fit_table(
     fill_targets = np.append(
         guardrails.fill_targets(log), _whole_log_fill_target(market, guardrails)
     )
-    job = MarketJob(guardrails, fill_targets, work, purpose, len(log.buyers), robust)
+    job = MarketJob(guardrails, fill_targets, work, purpose, robust)
 
     rows: dict[Row, float] = {}
     targets: dict[Row, float] = {}
     why: dict[Row, str] = {}
     records = dict(spec.records) if options.robust else {}
-    default, diagnostics = previous.default, {}
+    default, diagnostics = previous.default, []
     for fit in _fit_markets(log, market, job):
-        segment = ALL_SEGMENTS if fit.segment == WHOLE_LOG else log.segments[fit.segment]
-        keys = [(segment, log.buyers[buyer]) for buyer in fit.buyer_ids.tolist()]
+        pairs = zip(fit.segment_ids.tolist(), fit.buyer_ids.tolist(), strict=True)
+        keys = [
+            (ALL_SEGMENTS if s == WHOLE_LOG else log.segments[s], log.buyers[b]) for s, b in pairs
+        ]
         rows.update(zip(keys, fit.reserves.tolist(), strict=True))
         for buyer in np.flatnonzero(fit.targets != fit.reserves).tolist():
             targets[keys[buyer]] = float(fit.targets[buyer])
@@ -113,10 +115,10 @@ def fit_table(
             records.update(zip(keys, map(tuple, np.transpose(fit.history).tolist()), strict=True))
         if fit.estimate:
             default = fit.estimate.best_for_new_buyer()
-        if options.method == "uniform" and fit.segment == WHOLE_LOG:
+        if options.method == "uniform" and fit.segment_ids[0] == WHOLE_LOG:
             default = float(np.median(fit.reserves))
         if fit.diagnostics:
-            diagnostics[max(fit.segment, 0)] = fit.diagnostics
+            diagnostics.append(fit.diagnostics)
 
     # Reserves of buyers with no bid in this log stay, unless they may be what hides the bids.
     absent = {row: price for row, price in previous.rows.items() if row not in rows}
@@ -158,12 +160,12 @@ def fit_uniform(log: AuctionLog) -> ReserveTable:
 def _fit_markets(log: AuctionLog, market: Market, job: MarketJob) -> Iterator[MarketFit]:
     """The whole log, and then each segment."""
     if not log.segment_by:
-        yield job.fit(market, WHOLE_LOG)
+        yield job.fit(market)
         return
     # These rows only serve segments that the log lacks, so they get no bound and less work.
     coarse = replace(QUICK, refinements=0)
     work = replace(job.work.shortened(_WHOLE_LOG_TIME_SHARE), precision=coarse)
-    yield (whole := replace(job, work=work, purpose=AUXILIARY).fit(market, WHOLE_LOG))
+    yield (whole := replace(job, work=work, purpose=AUXILIARY).fit(market))
     if job.robust:
         job = replace(job, robust=replace(job.robust, prior=whole.estimate))
     yield from fit_segments(log, job)
@@ -174,9 +176,7 @@ def _whole_log_fill_target(market: Market, guardrails: Guardrails) -> float:
     wanted = guardrails.options.min_fill
     if not wanted:
         return 0.0
-    return min(
-        wanted, float(revenue_and_fill(market, guardrails.ranges(market, None, 0).low)[1][0])
-    )
+    return min(wanted, float(revenue_and_fill(market, guardrails.ranges(market, 0.0).low)[1][0]))
 
 
 def _prices(rows: dict[Row, float]) -> Floats:

@@ -1,11 +1,9 @@
-"""Fit one market of a table: all the segments together, or one of them."""
+"""Fit one market of a table: the whole log, a large segment, or a pack of small ones."""
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from reserve_cli.arrays import Floats, Ints, Mask
-from reserve_cli.auction.market import Market
+from reserve_cli.auction.market import WHOLE_LOG, Market
 from reserve_cli.optimize.fit_market import (
     Fit,
     FitDiagnostics,
@@ -18,8 +16,6 @@ from reserve_cli.optimize.problem import FULL, QUICK, Precision, WorkBudget
 from reserve_cli.optimize.robust.estimate import Estimate
 from reserve_cli.optimize.robust.fit import RobustContext, fit_robust
 from reserve_cli.optimize.robust.history import History
-
-WHOLE_LOG = -1  # in place of a segment's number
 
 
 @dataclass(frozen=True)
@@ -42,8 +38,8 @@ AUXILIARY = Purpose(QUICK, deployed=False, certified=False)
 class MarketFit:
     """One reserve per buyer of a market."""
 
-    segment: int
-    buyer_ids: Ints  # their numbers in the whole log
+    segment_ids: Ints  # these two are their numbers in the whole log
+    buyer_ids: Ints
     reserves: Floats
     targets: Floats  # where the reserves are heading
     reasons: dict[str, Mask]  # as in `RobustFit`
@@ -60,34 +56,23 @@ class MarketJob:
     fill_targets: Floats  # per segment; the last is for the whole log
     work: WorkBudget
     purpose: Purpose
-    buyers: int  # in the whole log
     robust: RobustContext | None  # with --robust
 
-    def fit(self, market: Market, segment: int) -> MarketFit:
+    def fit(self, market: Market) -> MarketFit:
         guardrails = self.guardrails
-        own = None if segment == WHOLE_LOG else segment
-        previous = guardrails.before(market, own)
-        ranges = guardrails.ranges(market, own, float(self.fill_targets[segment]))
+        ranges = guardrails.ranges(market, self.fill_targets[market.segments])
         problem = make_problem(market, ranges, guardrails.options, self.work)
-        history = estimate = None
+        before, history, estimate = guardrails.before(market), None, None
         if self.robust is None:
-            fit = find_reserves(problem, previous if self.purpose.deployed else None)
+            rivalled = self.purpose.deployed and guardrails.previous is not None
+            fit = find_reserves(problem, before if rivalled else None)
             targets, reasons = fit.reserves, {}
         else:
-            before = np.zeros(market.buyers) if previous is None else previous
             limits = guardrails.limits.take(market.buyer_ids)
-            chosen = fit_robust(problem, self.robust, own, before, limits)
+            chosen = fit_robust(problem, self.robust, before, limits)
             fit, history = Fit(chosen.reserves, chosen.sale_bonus), chosen.history
             targets, reasons = chosen.targets, chosen.reasons
-            estimate = chosen.estimate if own is None else None
+            estimate = chosen.estimate if market.segments[0] == WHOLE_LOG else None
         diagnostics = certify(problem, fit) if self.purpose.certified else None
-        return MarketFit(
-            segment,
-            market.buyer_ids,
-            fit.reserves,
-            targets,
-            reasons,
-            diagnostics,
-            history,
-            estimate,
-        )
+        ids = market.segment_ids, market.buyer_ids
+        return MarketFit(*ids, fit.reserves, targets, reasons, diagnostics, history, estimate)

@@ -22,7 +22,7 @@ class Precision:
     lp_gap: float  # the LP is solved to within this share of its dual value
     effort: float  # scales the streaming passes, restarts and GLOP work that a log is allowed
     thin_market_passes: int  # the fewest streaming passes when buyers have few bids each
-    max_lp_bids: float  # a larger market skips the LP, and polishes the lazy baseline instead
+    max_lp_bids: float  # a larger log skips the LP, and polishes the lazy baseline instead
     polish_tolerance: float  # on a large log, polish ignores gains under this share of revenue
     refinements: int  # how often polish may add bids to a sampled ladder
     exact_baselines: bool  # whether baselines also search between the ladder's prices

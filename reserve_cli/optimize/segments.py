@@ -1,7 +1,7 @@
-"""Fit each segment as a market of its own.
+"""Fit the segments of a log.
 
-A large segment is spread over several shards like any log. Small ones are packed together, and a
-task fits all those of a pack one after another, so packs run in parallel.
+A large segment is a market of its own, spread over several shards like any log. Small ones are
+packed together, as the submarkets of one market on one shard, and the packs run in parallel.
 """
 
 from collections.abc import Iterator
@@ -15,43 +15,51 @@ from reserve_cli.auction.indexing import starts_of
 from reserve_cli.auction.log import AuctionLog
 from reserve_cli.auction.market import Market
 from reserve_cli.auction.shard import Shard, join_shards
-from reserve_cli.compute.runner import Handle, InlineRunner, no_progress
+from reserve_cli.compute.runner import Handle, no_progress
 from reserve_cli.optimize.market_job import MarketFit, MarketJob
 
-# Small segments are dealt into about this many packs, of at least this many bids. More packs keep
-# more cores busy, and each costs a task.
-_PACKS, _LEAST_PACK_BIDS = 32, 2**14
+# A segment is large if it has this share of the log's bids, within these numbers of bids. Smaller
+# ones are enough to keep every thread busy with one each.
+_LARGE_SHARE, _LARGE_BIDS = 1 / 32, (2**16, SHARD_BIDS // 2)
+# A pack holds about this many bids, and each of its buyers counts as this many more, for the prices
+# that --robust tries. Larger packs spend less time in Python, and more in waiting for memory.
+_PACK_BIDS, _BUYER_BIDS = 2**15, 15
 
 
 def fit_segments(log: AuctionLog, job: MarketJob) -> Iterator[MarketFit]:
-    """A fit for each segment that has auctions."""
-    bids = log.sum(_bids_by_segment, len(log.segments))
-    pack_bids = int(np.clip(bids.sum() // _PACKS, _LEAST_PACK_BIDS, SHARD_BIDS // 2))
-    large = np.flatnonzero(bids > pack_bids)
+    """Fits that together cover each segment that has auctions."""
+    bids, buyers = log.sum(_bids_by_segment, len(log.segments)), len(log.buyers)
+    is_large = bids > np.clip(_LARGE_SHARE * bids.sum(), *_LARGE_BIDS)
+    large = np.flatnonzero(is_large)
     # Each segment's auctions go to `spread` shards, from number `first` on.
     spread = np.ones(len(bids), np.int64)
-    spread[large] = [
-        min(shard_count(int(count), job.buyers), len(log.shards)) for count in bids[large]
-    ]
-    first = np.cumsum(np.where(bids > pack_bids, 0, bids)) // pack_bids
-    packs = int(first[-1]) + 1
+    spread[large] = [min(shard_count(int(n), buyers), len(log.shards)) for n in bids[large]]
+    first = _pack_numbers((bids + _BUYER_BIDS * np.minimum(bids, buyers)) * ~is_large)
+    packs = int(first.max()) + 1
     first[large] = packs + starts_of(spread[large])[:-1]
     shards = _regroup(log, first, spread)
 
-    progress, total = job.work.progress, int(bids.sum())
-    job, done = replace(job, work=replace(job.work, progress=no_progress)), 0
-    progress("Solving segments", done, total)
-    packed = replace(log, shards=[shard for number, shard in shards.items() if number < packs])
-    for fits in packed.map(_fit_pack, job):
-        done += sum(int(bids[fit.segment]) for fit in fits)
-        progress("Solving segments", done, total)
-        yield from fits
-    for segment in large.tolist():
-        numbers = range(first[segment], first[segment] + spread[segment])
-        own = [shards[number] for number in numbers if number in shards]
-        yield job.fit(Market.of(log.runner, own, job.buyers, log.rule), segment)
-        done += int(bids[segment])
-        progress("Solving segments", done, total)
+    def fits(job: MarketJob) -> Iterator[MarketFit]:
+        packed = replace(log, shards=[shard for number, shard in shards.items() if number < packs])
+        yield from packed.map(_fit_pack, job, buyers)
+        for segment in large.tolist():
+            numbers = range(first[segment], first[segment] + spread[segment])
+            own = [shards[number] for number in numbers if number in shards]
+            yield job.fit(Market.of(log.runner, own, buyers, log.rule, segment))
+
+    done, total = 0, int(bids.sum())
+    job.work.progress("Solving segments", done, total)
+    for fit in fits(replace(job, work=replace(job.work, progress=no_progress))):
+        done += int(bids[np.unique(fit.segment_ids)].sum())
+        job.work.progress("Solving segments", done, total)
+        yield fit
+
+
+def _pack_numbers(sizes: Ints) -> Ints:
+    """Segments of like size go together, since they need about as many passes."""
+    order, numbers = np.argsort(sizes, kind="stable"), np.empty_like(sizes)
+    numbers[order] = np.cumsum(sizes[order]) // _PACK_BIDS
+    return numbers
 
 
 def _regroup(log: AuctionLog, first: Ints, spread: Ints) -> dict[int, Handle]:
@@ -75,8 +83,5 @@ def _receive(number: int, parts: list[Shard]) -> Iterator[tuple[int, Shard]]:
     yield number, join_shards(parts)
 
 
-def _fit_pack(pack: Shard, job: MarketJob) -> list[MarketFit]:
-    return [
-        job.fit(Market.of(InlineRunner(), [shard], job.buyers, shard.rule), segment)
-        for segment, shard in pack.split(pack.segment)
-    ]
+def _fit_pack(pack: Shard, job: MarketJob, buyers: int) -> MarketFit:
+    return job.fit(Market.of_segments(pack, buyers))

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from reserve_cli import evaluate
-from reserve_cli.auction.market import Market
 from reserve_cli.auction.replay import revenues
 from tests import oracles
 from tests.cases import close, read, tiny_log
@@ -53,7 +52,7 @@ def test_replaying_many_vectors_at_once_equals_replaying_each(seed):
     log, rng = tiny_log(seed, buyers=8, auctions=20), random.Random(seed)
     vectors = [some_reserves(log, rng) for _ in range(rng.choice([1, 2, 3, 37]))]
     content = read(log).content
-    market = Market.of(content.runner, content.shards, len(content.buyers))
+    market = content.market()
 
     (earned,) = revenues(
         market, np.array([[v[buyer] for v in vectors] for buyer in content.buyers])

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from reserve_cli import solve
-from reserve_cli.auction.market import Market
 from reserve_cli.optimize.lp.rounding import round_distribution
 from reserve_cli.optimize.lp.solution import distribution_of
 from reserve_cli.optimize.lp.stream_pass import lp_value
@@ -41,7 +40,7 @@ def papers_solution(k):
 @pytest.mark.parametrize(("k", "excess"), [(1, 0.082), (4, 0.016), (100, 0.001)])
 def test_rounding_the_papers_optimal_solution_tends_to_0_684(k, excess):
     log = read(tightness_log(k)).content
-    market, q = Market.of(log.runner, log.shards, k + 3), papers_solution(k)
+    market, q = log.market(), papers_solution(k)
     formula = 1 - (1 - (1 - THETA) / k) ** k * (1 - THETA**2) / (C + 1)
     assert 0.684 < formula < 0.684 + excess
 

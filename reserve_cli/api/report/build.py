@@ -18,6 +18,7 @@ from reserve_cli.auction.reserve_table import ReserveTable
 from reserve_cli.notices import Notice, listed
 from reserve_cli.optimize.fit_table import TableFit
 from reserve_cli.optimize.floors.live import arms_of
+from reserve_cli.optimize.problem import STOPS
 from reserve_cli.options import SolveOptions
 from reserve_cli.output.explain import lift_over
 from reserve_cli.report import (
@@ -29,9 +30,6 @@ from reserve_cli.report import (
     Report,
     RoundingReport,
 )
-
-# From the most complete to the least. With segments, the report gives the least complete.
-_STOPS = ("optimal", "converged", "gap", "work_limit", "time_limit")
 
 
 def replay_report(
@@ -134,26 +132,27 @@ def add_fit(
         cost = without - outcome.revenue
         report["guardrails"] = GuardrailReport(revenue_without=without, cost=cost)
     report["upper_bound"] = report["lp"] = report["rounding"] = report["polish"] = None
-    if not (parts := list(fit.diagnostics.values())):
+    if not (parts := fit.diagnostics):
         return
     if left_out is None:
         baselines = _total([part.baselines for part in parts], "uniform", "greedy", "lazy")
         report["baselines"] = cast(Baselines, {**report["baselines"], **baselines})
     bounds = np.zeros(len(log.segments)) if left_out is None else left_out.copy()
-    bounds[[*fit.diagnostics]] += [part.upper_bound or 0.0 for part in parts]
+    for part in parts:
+        bounds[part.segments] += 0.0 if part.upper_bounds is None else part.upper_bounds
     lps = [part.lp for part in parts if part.lp]
     ranked = replay.ranked_segments(outcome)
     for row, segment in zip(report.get("segments", ()), ranked, strict=False):
         row["upper_bound"] = float(bounds[segment]) if lps else None
     if stops := [part.polish_stopped_by for part in parts if part.polish_stopped_by]:
-        report["polish"] = PolishReport(stopped_by=max(stops, key=_STOPS.index))
+        report["polish"] = PolishReport(stopped_by=max(stops, key=STOPS.index))
     if lps:
         solvers = {lp["solver"] for lp in lps}
         report["upper_bound"] = float(bounds.sum())
         report["lp"] = LpReport(
             solver=solvers.pop() if len(solvers) == 1 else "mixed",
             value=sum(lp["value"] for lp in lps),
-            stopped_by=max((lp["stopped_by"] for lp in lps), key=_STOPS.index),
+            stopped_by=max((lp["stopped_by"] for lp in lps), key=STOPS.index),
             candidates=sum(lp["candidates"] for lp in lps),
         )
     if roundings := [part.rounding for part in parts if part.rounding]:

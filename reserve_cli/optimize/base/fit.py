@@ -40,7 +40,7 @@ def fit_with_base(
     fit = fit_table(on_base(log, base, limits.least), inner, purpose, deadline, progress)
     table, diagnostics = limits.applied(replace(fit.table, base=base)), fit.diagnostics
     if table.base and table.base.capped:
-        diagnostics = {s: FitDiagnostics(each.baselines) for s, each in diagnostics.items()}
+        diagnostics = [FitDiagnostics(each.baselines, each.segments) for each in diagnostics]
     return replace(fit, table=table, diagnostics=diagnostics, previous=inner.previous)
 
 

@@ -28,17 +28,15 @@ class Guardrails:
     typical_price: float  # the log's mean top bid
     limits: ReserveRanges  # of each buyer in the log
 
-    def ranges(self, market: Market, segment: int | None, min_fill: float) -> ReserveRanges:
-        """For a market that is one segment, or all of them."""
-        before, limits = self.before(market, segment), self.limits.take(market.buyer_ids)
-        return replace(limits if before is None else self.range(before, limits), min_fill=min_fill)
+    def ranges(self, market: Market, min_fill: Floats | float) -> ReserveRanges:
+        limits = self.limits.take(market.buyer_ids)
+        return replace(self.range(self.before(market), limits), min_fill=min_fill)
 
-    def before(self, market: Market, segment: int | None) -> Floats | None:
+    def before(self, market: Market) -> Floats:
+        """The previous reserves; zero if there are none."""
         if self.previous is None:
-            return None
-        if segment is None:
-            return self.previous.general[market.buyer_ids]
-        return self.previous.find(market.buyer_ids, segment)[0]
+            return np.zeros(market.buyers)
+        return self.previous.find(market.buyer_ids, market.segment_ids)[0]
 
     def range(self, before: Floats, limits: ReserveRanges) -> ReserveRanges:
         """As near to each previous reserve as --max-change asks, but always within `limits`."""

@@ -61,9 +61,10 @@ def choose_candidates(problem: Problem, auto_counts: Ints | int) -> Candidates:
     count = options.candidates or _DEFAULT_COUNTS[options.grid]
     if options.grid == "linear":
         _check_size(market.buyers * count, "Lower --candidates, or use --grid auto.")
-        steps = np.linspace(0, market.max_multipliers.max(), count)
+        tops = np.maximum.reduceat(market.max_multipliers, market.submarket_starts[:-1])
+        steps = np.linspace(0, tops, count, axis=1)[market.submarket]
         owners = np.repeat(np.arange(market.buyers), count)
-        prices = np.clip(np.tile(steps, market.buyers), ranges.low[owners], ranges.high[owners])
+        prices = np.clip(steps.ravel(), ranges.low[owners], ranges.high[owners])
         return _among(problem.ladder, owners, prices)
     count = min(count, market.bids + 2)
     budget = np.minimum(np.maximum(rung_budget(market), count), market.bid_counts)

@@ -29,7 +29,6 @@ _TINY_BIDS = 2_000  # up to this many, whatever the log's shape
 # GLOP's time better than size does.
 _AUTO_COUPLING = 20
 _AUTO_WORK = 1.5  # GLOP's deterministic seconds per round, about as long as real ones
-_LEAST_WORK = 0.02  # the same for a segment, however small its share of the log
 _AUTO_ROUNDS, _GLOP_ROUNDS = 3, 30  # of adding candidates; each solves the LP again
 
 
@@ -106,7 +105,7 @@ def _solve_with_glop(
             break
         work.progress("Solving the LP", 0, 0)
         model = build_model(shard, grid, shard.per_auction(problem.sale_bonus))
-        seconds = max(_AUTO_WORK * _share(problem), _LEAST_WORK) if auto else math.inf
+        seconds = _AUTO_WORK * _share(problem) if auto else math.inf
         optimum = run_glop(model, seconds, work.deadline)
         if optimum is None:
             break

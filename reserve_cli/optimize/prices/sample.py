@@ -25,12 +25,16 @@ _ADDED_BIDS = 2**17  # by one refinement, or as many as the ladder has: time aga
 
 def rung_budget(market: Market) -> Ints:
     """How many rungs each buyer gets: one per bid if that fits, else by the root of their total."""
-    if market.bids <= COMPLETE_BIDS:
+    if _is_complete(market):
         return market.bid_counts
     roots = np.sqrt(market.bid_sums)
     least = np.clip(_MOST_RUNGS // market.buyers, 1, _LEAST_RUNGS)
     shares = np.maximum(roots * (_RUNGS / roots.sum()), least).astype(np.int64)
     return np.asarray(np.minimum(shares, market.bid_counts))
+
+
+def _is_complete(market: Market) -> bool:
+    return market.bids <= COMPLETE_BIDS or market.submarkets > 1
 
 
 def state_bytes(bids: int, buyers: int) -> int:
@@ -75,7 +79,7 @@ def refined(market: Market, curves: Curves) -> Ladder | None:
 
     None if there is no such place: each buyer's best rung is then their best real price.
     """
-    if market.bids <= COMPLETE_BIDS or len(rungs := curves.open_gaps()) == 0:
+    if _is_complete(market) or len(rungs := curves.open_gaps()) == 0:
         return None
     ladder = curves.ladder
     owners = ladder.owners[rungs]

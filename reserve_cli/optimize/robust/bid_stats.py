@@ -8,7 +8,7 @@ from reserve_cli.arrays import Floats, Ints
 from reserve_cli.auction.market import Market
 from reserve_cli.auction.shard import Shard
 from reserve_cli.optimize.evidence import shrunk
-from reserve_cli.optimize.prices.ladder import Ladder
+from reserve_cli.optimize.prices.ladder import Ladder, sort_by_owner
 from reserve_cli.optimize.robust.day_bids import is_fixed
 from reserve_cli.optimize.robust.observed import BidWeighting
 
@@ -67,10 +67,12 @@ def bid_stats_of(market: Market, weighting: BidWeighting, bids: Ladder) -> BidSt
     effective_bids, mean = weight**2 / weight_squares, logs / weight
     scatter = np.maximum(log_squares / weight - mean**2, 0) * effective_bids
     freedom = np.maximum(effective_bids - 1, 0)
-    usual = (scatter.sum() + _UNKNOWN_VARIANCE) / (freedom.sum() + 1)
+    total = market.among_peers
+    usual, peers = (total(scatter) + _UNKNOWN_VARIANCE) / (total(freedom) + 1), total(mean**0)
     variance = (scatter + _MARKET_SPREAD_BIDS * usual) / (freedom + _MARKET_SPREAD_BIDS)
-    between = max(float(mean.var() - (usual / effective_bids).mean()), 1e-3)
-    log_level = shrunk(mean, effective_bids, mean.mean(), variance / between)
+    centre = total(mean) / peers
+    between = np.maximum(total((mean - centre) ** 2 - usual / effective_bids) / peers, 1e-3)
+    log_level = shrunk(mean, effective_bids, centre, variance / between)
 
     owners, count, spread = bids.owners, market.bid_counts, np.sqrt(variance)
     fixed = is_fixed(repeats, repeated_mass, weight[owners])
@@ -84,9 +86,9 @@ def bid_stats_of(market: Market, weighting: BidWeighting, bids: Ladder) -> BidSt
         mean,
         log_level,
         spread,
-        tightness=_tightness(quantiles, spread, effective_bids, share),
+        tightness=_tightness(market, quantiles, spread, effective_bids, share),
         outlier_threshold=np.maximum(
-            usual_top * (count >= rare), np.exp(np.median(log_level + spread))
+            usual_top * (count >= rare), np.exp(_peer_median(market, log_level + spread))
         ),
         fixed_share=share,
         fixed_buyers=owners[fixed],
@@ -101,15 +103,21 @@ def _ranked_bids(bids: Ladder, counts: Floats, ranks: Floats) -> Floats:
     return np.asarray(bids.price[np.maximum(rungs, firsts + 1)])
 
 
+def _peer_median(market: Market, values: Floats) -> Floats:
+    starts, ordered = sort_by_owner(market.submarket, values)
+    middle = (starts[:-1] + starts[1:] - 1)[market.submarket]
+    return np.asarray((ordered[middle // 2] + ordered[(middle + 1) // 2]) / 2)
+
+
 def _tightness(
-    quantiles: Floats, spread: Floats, effective_bids: Floats, fixed_share: Floats
+    market: Market, quantiles: Floats, spread: Floats, effective_bids: Floats, fixed_share: Floats
 ) -> Floats:
     """The usual gap between neighbouring quantiles, against that of a log-normal bidder."""
     gaps = np.median(np.diff(np.log(quantiles)), axis=1)
     ratio = np.log(np.clip(gaps / (_NORMAL_GAP * spread), 0.05, 2.0))
     trust = np.maximum(effective_bids - _LEAST_GAP_BIDS, 0) / (effective_bids + _TIGHTNESS_BIDS)
     votes = trust * (1 - fixed_share)
-    usual = (ratio * votes).sum() / (votes.sum() + 1)
+    usual = market.among_peers(ratio * votes) / (market.among_peers(votes) + 1)
     return np.asarray(np.minimum(np.exp(usual + trust * (ratio - usual)) * _SLACK, 1.0))
 
 

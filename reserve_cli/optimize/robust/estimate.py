@@ -16,6 +16,7 @@ import numpy as np
 
 from reserve_cli.arrays import Floats, Ints
 from reserve_cli.auction.compare import STEP_DOWN
+from reserve_cli.auction.indexing import expand
 from reserve_cli.auction.market import Market
 from reserve_cli.optimize.evidence import shrunk
 from reserve_cli.optimize.prices.ladder import Ladder, ladder_of, ladder_of_sorted
@@ -101,11 +102,10 @@ class Estimator:
         cliff_buyers, cliff_prices = stats.fixed_buyers, stats.fixed_prices
         if prior is not None:
             known = np.searchsorted(prior.buyer_ids, market.buyer_ids)
-            here = np.isin(prior.stats.fixed_buyers, known)
-            cliff_buyers = np.append(
-                cliff_buyers, np.searchsorted(known, prior.stats.fixed_buyers[here])
-            )
-            cliff_prices = np.append(cliff_prices, prior.stats.fixed_prices[here])
+            first, end = np.searchsorted(prior.stats.fixed_buyers, [known, known + 1])
+            heirs, ranks = expand(end - first)
+            cliff_buyers = np.append(cliff_buyers, heirs)
+            cliff_prices = np.append(cliff_prices, prior.stats.fixed_prices[first[heirs] + ranks])
         moving, cut = drift[cliff_buyers] > 0, cutoffs > 0
         margins = np.exp(-np.outer(drift[cliff_buyers[moving]], _MARGINS))
         rungs = [
@@ -187,10 +187,10 @@ class Estimator:
         return np.asarray(interpolate(steps, pooled.ravel(), self.owners, prices) * lowest)
 
     def _inherit(self, prior: Estimate, known: Ints) -> Floats:
-        """Each buyer's all-segments curve, moved to this segment's price level."""
-        stats, auctions = self.stats, self.market.auctions
-        shift = np.average(stats.mean - prior.stats.mean[known], weights=stats.effective_bids)
-        factor = np.exp(shrunk(shift, auctions, 0.0, _SEGMENT_AUCTIONS))
+        """Each buyer's all-segments curve, moved to their segment's price level."""
+        bids, total = self.stats.effective_bids, self.market.among_peers
+        shift = total((self.stats.mean - prior.stats.mean[known]) * bids) / total(bids)
+        factor = np.exp(shrunk(shift, total(self.market.top_counts), 0.0, _SEGMENT_AUCTIONS))
         factors = np.where(prior.stats.fixed_share[known] > MOSTLY_FIXED, 1.0, factor)[self.owners]
         prices = self.ladder.price / factors
         return np.asarray(

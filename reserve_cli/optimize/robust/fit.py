@@ -58,7 +58,7 @@ class RobustContext:
     hides_absent: bool  # the latest day is censored, so bids may have fallen under their floor
     records: HistoryByNumber
     nightly: bool  # whether this run is one of a series
-    prior: Estimate | None = None  # over all segments, for the fit of one segment
+    prior: Estimate | None = None  # over all segments, for the fits of the segments
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,6 @@ class RobustFit:
 def fit_robust(
     problem: Problem,
     context: RobustContext,
-    segment: int | None,
     previous: Floats,
     limits: ReserveRanges,
 ) -> RobustFit:
@@ -90,10 +89,11 @@ def fit_robust(
     today = DayBids.of(market, bid_prices, context.days, len(context.days) - 1)
 
     # 1. Compare the latest day with the history: whose bids dried up, and how far do prices move?
-    history = history_of(context.records, market, segment)
+    history = history_of(context.records, market)
     vanished = bids_vanished(history, today, previous) & (previous > 0) & context.hides_absent
-    if not history.level.any():
-        history = _history_from_log(problem, bid_prices, context.days)
+    if (unknown := market.among_peers(history.level) == 0).any():
+        learnt = _history_from_log(problem, bid_prices, context.days)
+        history = History(*np.where(unknown, learnt, history))
     history = with_move(with_unmoved(history, today, previous), today, hidden=vanished)
     drift = _drift(problem, history, today, context)
 

@@ -5,13 +5,13 @@ import numpy as np
 from reserve_cli.arrays import Floats
 from reserve_cli.auction.compare import STEP_DOWN
 from reserve_cli.auction.log import AuctionLog
-from reserve_cli.auction.market import Market
+from reserve_cli.auction.market import WHOLE_LOG, Market
 from reserve_cli.auction.reserve_table import ALL_SEGMENTS, Segment
 from reserve_cli.optimize.robust.history import TOO_FEW, History, still_waiting
 
 Row = tuple[Segment, str]
 HistoryByName = dict[Row, tuple[float, ...]]  # the fields of `History`, in order
-HistoryByNumber = dict[tuple[int | None, int], tuple[float, ...]]  # by a log's own numbers
+HistoryByNumber = dict[tuple[int, int], tuple[float, ...]]  # by a log's own numbers
 
 # Where the previous reserves come with no history, an absent buyer is assumed to have made this
 # many bids a day. More keeps their reserve stepping down for more nights.
@@ -20,10 +20,9 @@ _NEW = (0.0,) * len(History._fields)
 
 
 def numbered(records: HistoryByName, log: AuctionLog) -> HistoryByNumber:
-    """The records of this log's buyers. The segment None stands for all segments."""
+    """The records of this log's buyers."""
     buyers = {name: number for number, name in enumerate(log.buyers)}
-    segments: dict[Segment, int | None] = {name: n for n, name in enumerate(log.segments)}
-    segments[ALL_SEGMENTS] = None
+    segments = {name: n for n, name in enumerate(log.segments)} | {ALL_SEGMENTS: WHOLE_LOG}
     return {
         (segments[segment], buyers[buyer]): values
         for (segment, buyer), values in records.items()
@@ -31,8 +30,9 @@ def numbered(records: HistoryByName, log: AuctionLog) -> HistoryByNumber:
     }
 
 
-def history_of(records: HistoryByNumber, market: Market, segment: int | None) -> History:
-    rows = [records.get((segment, buyer), _NEW) for buyer in market.buyer_ids.tolist()]
+def history_of(records: HistoryByNumber, market: Market) -> History:
+    pairs = zip(market.segment_ids.tolist(), market.buyer_ids.tolist(), strict=True)
+    rows = [records.get(pair, _NEW) for pair in pairs]
     return History(*np.array(rows, np.float64).T)
 
 

@@ -12,7 +12,14 @@ from tests.exchange import BUYERS, QUICK, codes, day, frame, revenue
 
 FLOORS = {"fixed": 2.0, "high": 0.9, "low": 0.6}
 CONTROL = {"floor_col": "floor", "control": "arm=control"}
-JOB = {"robust": True, "back_off": True, "control_share": 0.2, "max_change": 0.2, **QUICK, **CONTROL}
+JOB = {
+    "robust": True,
+    "back_off": True,
+    "control_share": 0.2,
+    "max_change": 0.2,
+    **QUICK,
+    **CONTROL,
+}
 HIGH = np.array(BUYERS) == "high"
 
 
@@ -64,7 +71,9 @@ def test_the_gain_of_each_reserve_is_that_of_a_replay_by_hand(seed):
     log = read_log(frame(bids)).content
     reserves = ReserveLookup.of(as_result(FLOORS).reserves, log)
     gains = reserve_gains(log, reserves, Reactions(heights, kept, heights, kept), reacting)
-    others = {buyer: FLOORS[buyer] for buyer, gone in zip(BUYERS, reacting, strict=True) if not gone}
+    others = {
+        buyer: FLOORS[buyer] for buyer, gone in zip(BUYERS, reacting, strict=True) if not gone
+    }
     for b in np.flatnonzero(reacting):
         floor, lowered, absent = FLOORS[BUYERS[b]], bids.copy(), bids.copy()
         lowered[:, b] = np.minimum(bids[:, b], floor * (bids[:, b] / floor) ** heights[b])
@@ -134,7 +143,10 @@ def test_it_works_with_segments_and_with_base_prices(flag):
     columns = {"site": np.where(dear, "dear", "cheap")}
     log = log_of(crowded(0) * np.where(dear, 2, 1), FLOORS, shades, **columns)
     solved = solve(log, previous=FLOORS, **JOB, **{flag: "site"})
-    reserves, withdrawn = np.asarray(reserves_for(log, solved)), log["buyer_id"].to_numpy() == "high"
+    reserves, withdrawn = (
+        np.asarray(reserves_for(log, solved)),
+        log["buyer_id"].to_numpy() == "high",
+    )
     assert not reserves[withdrawn].any()
     assert reserves[~withdrawn].all()
 
