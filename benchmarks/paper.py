@@ -57,7 +57,8 @@ def grid_greedy(log: BidLog) -> Floats:
     """Greedy on the LP's candidates, as in the paper; `baselines.greedy` would add better ones."""
     problem = make_problem(log, SolveOptions(grid="linear", candidates=CANDIDATES))
     grid = choose_candidates(problem, CANDIDATES).grid
-    reserves = baselines.top_bid_curves(problem.market, grid, baselines.GREEDY).best_prices()
+    curves = baselines.top_bid_curves(problem.market, grid, baselines.GREEDY, problem.sale_bonus)
+    reserves = curves.best_prices()
     (earned,), _ = revenue_and_fill(problem.market, reserves)
     return reserves if earned > problem.market.zero_revenue else np.zeros_like(reserves)
 

@@ -407,5 +407,6 @@ class Inspection(TypedDict):
     prices: dict[str, Spread]  # by currency; the key is "" where the log names none
     segments: int
     top_buyers: list[BuyerProfile]
-    price_columns: NotRequired[list[PriceColumn]]  # most explained first
+    price_columns: list[PriceColumn]  # most explained first
     warnings: list[str]
+    notices: list[NoticeRow]

@@ -3,7 +3,8 @@
 One made-up day of a small ad exchange. Few buyers meet in an auction and they pay different
 prices, which is where a reserve for each buyer earns most. bids.parquet and bids.csv hold the whole
 day, and openrtb.jsonl its first auctions as OpenRTB bid responses. two_weeks.parquet is for
-`reserve backtest`: fourteen busier days on which the buyers' prices drift.
+`reserve backtest`: fourteen busier days on which the buyers' prices drift. varied_week.parquet is
+for --base-by: seven days on which impressions differ in value by site, size and device.
 """
 
 import json
@@ -22,6 +23,9 @@ OPENRTB_AUCTIONS = 200
 DAYS, DAILY_AUCTIONS, DAILY_DRIFT = 14, 1_000, 0.04
 DAY = datetime(2026, 3, 2, tzinfo=UTC)
 COUNTRIES = {"US": (0.5, 1.15), "GB": (0.3, 0.95), "DE": (0.2, 0.8)}  # share, price level
+SITES = 60
+SIZES = {"300x250": 1.0, "728x90": 0.6, "320x50": 0.35, "970x250": 1.8}  # price level
+DEVICES = {"phone": 0.8, "desktop": 1.3}
 
 
 @dataclass(frozen=True)
@@ -84,11 +88,32 @@ def two_weeks() -> pl.DataFrame:
     return pl.concat(days)
 
 
+def varied_week() -> pl.DataFrame:
+    """The first week of `two_weeks`, with all but the fixed bids scaled by the impression."""
+    uniform, normal = random.Random(100).random, NormalDist(0, 0.6).inv_cdf
+    levels = [math.exp(normal(uniform())) for _ in range(SITES)]
+    log = two_weeks().filter(pl.col("time") < DAY + timedelta(days=7)).drop("floor")
+    rows = []
+    for auction in log["auction_id"].unique(maintain_order=True):
+        site = int(SITES * uniform() ** 3)  # a few sites have most of the traffic
+        size, device = (list(each)[int(len(each) * uniform())] for each in (SIZES, DEVICES))
+        worth = levels[site] * SIZES[size] * DEVICES[device]
+        rows.append((auction, f"site-{site + 1:02d}.example", size, device, worth))
+    impressions = pl.DataFrame(
+        rows, ["auction_id", "site", "size", "device", "worth"], orient="row"
+    )
+    scaled = (pl.col("bid") * pl.col("worth")).round(2).clip(0.01)
+    bid = pl.when(pl.col("buyer_id") == "ironbark-direct").then("bid").otherwise(scaled)
+    joined = log.join(impressions, on="auction_id", maintain_order="left")
+    return joined.with_columns(bid=bid).drop("worth")
+
+
 def write_sample(folder: Path) -> None:
     log = sample_log()
     log.write_parquet(folder / "bids.parquet")
     log.write_csv(folder / "bids.csv", datetime_format="%Y-%m-%dT%H:%M:%SZ", float_precision=2)
     two_weeks().write_parquet(folder / "two_weeks.parquet")
+    varied_week().write_parquet(folder / "varied_week.parquet")
     lines = (json.dumps(response, separators=(",", ":")) for response in openrtb_responses(log))
     (folder / "openrtb.jsonl").write_bytes("".join(f"{line}\n" for line in lines).encode())
 

@@ -6,12 +6,14 @@ import numpy as np
 
 from reserve_cli.api.bid_log import BidLog
 from reserve_cli.api.currencies import by_currency
+from reserve_cli.api.price_columns import price_columns
 from reserve_cli.arrays import Ints, Keys
 from reserve_cli.auction.build.assemble import MAX_BIDS_IN_AUCTION
 from reserve_cli.auction.log import AuctionLog
 from reserve_cli.auction.market import Market
 from reserve_cli.auction.order_statistic import kth_smallest
 from reserve_cli.auction.shard import Shard
+from reserve_cli.notices import listed
 from reserve_cli.report import BuyerProfile, Inspection, Spread
 
 _TOP_BUYERS = 10
@@ -47,7 +49,8 @@ def inspect_log(log: BidLog) -> Inspection:
         prices=prices,
         segments=len(log.content.segments),
         top_buyers=sorted(profiles, key=lambda profile: -profile["bids"])[:_TOP_BUYERS],
-        warnings=list(log.reading.warnings),
+        price_columns=price_columns(log),
+        **listed(log.reading.warnings),
     )
 
 

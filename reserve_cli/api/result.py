@@ -36,7 +36,7 @@ class Solution(Result):
 
     @property
     def prices(self) -> dict[str, float]:
-        """Each buyer's all-segments reserve. `reserves.lookup(buyer, segment)` knows them all."""
+        """Each buyer's all-segments reserve, or multiplier if there are base prices."""
         rows = self.reserves.rows.items()
         return {buyer: price for (segment, buyer), price in rows if segment == ALL_SEGMENTS}
 

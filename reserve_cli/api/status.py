@@ -16,6 +16,7 @@ _RECENT_NIGHTS = 7  # a loss is judged on these, or a long good past would hide 
 _OVERLAP = 0.1  # of a log's span: late rows make successive logs overlap a little
 # A warning of the last run with one of these codes makes the job unhealthy.
 _ALARMS = {"live_loss", "floors_not_deployed", "buyer_missing", "small_log", "wild_bids"}
+_ENDINGS = {"refused": ("run_refused", "was refused"), "failed": ("run_failed", "failed")}
 
 
 class _Measured(NamedTuple):
@@ -107,8 +108,8 @@ def _stalls(nights: list[Night], max_age: timedelta) -> Iterator[Notice]:
         text = f"The last run was {hours} ago. Check that the job starts, and that its log is new."
         yield Notice("job_stopped", text)
     if last["outcome"] != "written":
-        ended = "was refused" if last["outcome"] == "refused" else "failed"
-        yield Notice(f"run_{last['outcome']}", f"The last run {ended}: {last['error']}")
+        code, ended = _ENDINGS[last["outcome"]]
+        yield Notice(code, f"The last run {ended}: {last['error']}")
 
 
 def _alarms(nights: list[Night], series: dict[str, list[Earned]]) -> Iterator[Notice]:

@@ -29,7 +29,8 @@ def solve_night(
     With the same flags, `previous` itself is returned. With others, a job that replaces its
     previous result `in_place` takes that night's step again, from where it started.
     """
-    if previous is None or not _solved_on(previous, log):
+    builds_on_previous = options.robust or options.max_change is not None or options.back_off
+    if previous is None or not (builds_on_previous and _solved_on(previous, log)):
         return solve_log(log, options, previous, progress, first_night=in_place and not previous)
     if previous.created and _solved_with(previous, log, options):
         return previous

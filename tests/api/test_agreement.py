@@ -1,4 +1,4 @@
-"""The nightly figures agree with each other and with the truth, on logs that are easy to misjudge."""
+"""The nightly figures agree with each other and the truth, on logs that are easy to misjudge."""
 
 import numpy as np
 import polars as pl

@@ -38,7 +38,9 @@ def after(nights):
 
 def next_lift(solution):
     bids = bids_of("log-normal", "steady", 1, 99, 30_000)
-    return revenue(bids, np.broadcast_to(floors(solution), bids.shape)) / revenue(bids, 0 * bids) - 1
+    return (
+        revenue(bids, np.broadcast_to(floors(solution), bids.shape)) / revenue(bids, 0 * bids) - 1
+    )
 
 
 def wild_hour(bids, buyer=1):

@@ -12,7 +12,7 @@ FLAGS = f"--robust --holdout 0 --samples 1 --previous reserves.json --max-change
 
 
 def write_day(number, name=None, auctions=1500, control=0.3, shade=1.0, level=1.0, **columns):
-    """Run a day of March under `reserves.json`. Outside control, buyers bid `shade` times as much."""
+    """Run a day of March under `reserves.json`. Floors make buyers bid `shade` times as much."""
     ran = {buyer: x for (buyer,), x in prices().items()} if Path("reserves.json").exists() else {}
     at = 1_772_323_200 + 86_400 * (number - 1) + np.linspace(0, 86_399, auctions, dtype=int)
     bids = day(number, auctions, fixed=2 * level, level=level)

@@ -18,6 +18,7 @@ from reserve_cli.compute.runner import InlineRunner
 from reserve_cli.compute.summation import interleaved
 from reserve_cli.compute.task_graph import TaskGraph
 from reserve_cli.errors import ReserveError
+from reserve_cli.output.result.file import read_result
 from tests.cli.bid_logs import BY_HAND, market, scatter
 from tests.cli.running import finish, read_until, run_process, started
 from tests.compute.dask_cluster import Cluster, free_port
@@ -266,7 +267,7 @@ def test_a_worker_killed_mid_run_changes_nothing(reserve, cluster, small_shards,
     monkeypatch.setattr(ClusterRunner, "_fetch", kill_the_fullest_worker)
     reserve(*flags, "--scheduler", cluster.address).ok()
     assert lost
-    assert Path("reserves.json").read_text() == Path("local.json").read_text()
+    assert read_result("reserves.json") == read_result("local.json")
 
 
 def test_a_scheduler_that_dies_mid_run(bare_scheduler, old_output):

@@ -79,7 +79,8 @@ def solve(
     files = Publisher(target, previous, report, archive)
     warned: set[str] = set()
 
-    def run(options: SolveOptions) -> Result:
+    def run(options: SolveOptions) -> tuple[Result, Result]:
+        """This run's result, and the one that is in the output file afterwards."""
         before, page = files.begin(), None
         first_night = previous is not None and before is None
         if first_night and not display.quiet:
@@ -95,27 +96,27 @@ def solve(
 
                 progress("Drawing the report", 0, 0)
                 page = draw_report(log, options, result, target)
-        return files.publish(result, before, page)
+        return result, files.publish(result, before, page)
 
     try:
         with files.recording(logs):
             options = with_limits_read(options)
             try:
-                result = run(options)
+                result, kept = run(options)
             except OvertakenError:
                 if not files.source["paths"]:  # a pipe cannot be read again
                     raise
-                result = run(options)
+                result, kept = run(options)
     except GuardrailError as error:
         show_warnings(error.report["warnings"], warned)
         if display.json:
             with suppress(OSError):  # a reader that has left must not change the exit code
                 show_json(error.report)
         raise
-    found, repeated = cast(Report, result.report), result.created != files.created
+    found, repeated = cast(Report, result.report), kept.created != files.created
     if repeated:
         warned.update(found["warnings"])
-        text = f"Nothing changed: this log was already solved, at {result.created}."
+        text = f"Nothing changed: this log was already solved, at {kept.created}."
         found = with_notice(found, Notice("already_solved", text))
     show_warnings(found["warnings"], warned)
     if is_standard_output(target):

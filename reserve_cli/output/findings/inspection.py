@@ -104,7 +104,10 @@ def _price_columns(inspection: Inspection) -> Finding:
     columns = inspection.get("price_columns", [])
     rows = [[c["column"], percent(c["explained"]), count(c["values"])] for c in columns]
     flags = " ".join(f"--base-by {shlex.quote(c['column'])}" for c in columns[: Table.brief])
-    note = f"Each share is of the variation in a buyer's bids, for that column alone. Try {flags}"
+    note = (
+        "Each share is of the variation in a buyer's bids, for that column alone. If they are "
+        f"known before the auction, try {flags}"
+    )
     table = Table(["Column", "Explains", "Values"], rows)
     return Finding("Columns that explain price", table=table, note=note)
 

@@ -34,13 +34,14 @@ def alternatives(report: Report, earlier: str) -> Finding:
     if base is None:
         return Finding()
     baseline = report.get("baseline")
+    one = "One multiplier for all buyers" if "base" in report else explain.UNIFORM_LABEL
     rows = [
         ("Upper bound", "bound", report.get("upper_bound")),
         ("These reserves", "other" if explain.loses_live(report) else "ours", report["revenue"]),
         (f"{earlier} reserves", "other", baseline["revenue"] if baseline else None),
         (explain.floors_label(report), "other", floors),
         ("Greedy per-buyer reserves", "other", baselines.get("greedy")),
-        (explain.UNIFORM_LABEL, "other", baselines.get("uniform")),
+        (one, "other", baselines.get("uniform")),
         (zero_label(report), "other", None if censored else base),
         ("Lazy reserves (a different auction rule)", "lazy", baselines.get("lazy")),
     ]

@@ -38,7 +38,9 @@ def test_the_others_are_fitted_around_a_pin_and_the_bound_holds(seed):
     bids = day(seed, 25)
     solved = solve(frame(bids), limits={"high": (0.4, 0.4)}, grid="bids", holdout=0)
     choices = (np.unique(bids[:, 0]), [0.4], np.unique(bids[:, 2]))
-    best = max(revenue(bids, dict(zip(BUYERS, r, strict=True))) for r in itertools.product(*choices))
+    best = max(
+        revenue(bids, dict(zip(BUYERS, r, strict=True))) for r in itertools.product(*choices)
+    )
     assert solved.report["revenue"] == close(best)
     assert solved.report["upper_bound"] >= best * (1 - 1e-12)
 

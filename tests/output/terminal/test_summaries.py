@@ -175,7 +175,8 @@ def test_a_control_slice_gives_a_forecast_over_no_reserves(printed):
 def test_the_live_lift_comes_before_any_replay(printed, summary):
     shown = summary(printed, examples.nightly_report())
     live = shown.index("Live lift +4.2% over the control slice (95% interval +2.2% to +6.2%)")
-    assert shown[live + 1] == "Control 10.0% of traffic, with 104 auctions in this log"
+    assert shown[live + 1] == "Live gain +42.00 (95% interval +22.00 to +62.00)"
+    assert shown[live + 3] == "Control 10.0% of traffic, with 104 auctions in this log"
     assert live < shown.index("On this log")
 
 
