@@ -8,25 +8,17 @@ import polars as pl
 
 from reserve_cli.arrays import Ints
 from reserve_cli.compute.runner import Runner
-from reserve_cli.logs.key_check.sample import (
-    AUCTION,
-    AUCTION_TEXT,
-    FILE,
-    join_samples,
-    read_sample,
-    sample_tasks,
-)
-from reserve_cli.logs.key_check.search import MOSTLY_LONE, USUAL_REPEATS, Key, KeySearch
+from reserve_cli.logs.key_check.sample import AUCTION, AUCTION_TEXT, BUYER, FILE, read_sample
+from reserve_cli.logs.key_check.search import USUAL_REPEATS, Key, KeySearch
 from reserve_cli.logs.messages import counted, flag_text, listed, quoted
 from reserve_cli.logs.reader import ReadPlan
-from reserve_cli.logs.summary.batch_stats import BatchStats
 from reserve_cli.notices import Notice
 
 # When no better key is found. Lower values warn of more wrong keys, and of more sound logs.
 _MANY_REPEATS = 0.2  # share of rows
-_ENOUGH_REPEATS, _ENOUGH_AUCTIONS = 10, 20
-_LUMP_ROWS, _LUMP_SHARE, _LUMP_FACTOR = 10, 0.02, 4  # the factor is over the 90th percentile
-_MANY_LONE = 0.5  # share of auctions with one bid from which a better key is looked for
+_MOSTLY_LONE = 0.9  # share of auctions with one bid; a better key is looked for from half
+_ENOUGH = 10  # repeats, or bids in a placeholder's auction; twice as many auctions
+_LUMP_FACTOR = 4  # a placeholder's auction is this many times the 90th percentile
 
 
 @dataclass(frozen=True)
@@ -47,37 +39,50 @@ class Grouping:
     @property
     def lone_share(self) -> float:
         """Zero if there are too few auctions to judge by."""
-        return int(self.sizes[1]) / self.auctions if self.auctions >= _ENOUGH_AUCTIONS else 0.0
+        return int(self.sizes[1]) / self.auctions if self.auctions >= 2 * _ENOUGH else 0.0
+
+    @property
+    def has_repeats(self) -> bool:
+        return self.repeats > USUAL_REPEATS * self.rows
+
+    @property
+    def usual_size(self) -> int:
+        """Nine auctions in ten have at most this many bids."""
+        return int(np.searchsorted(np.cumsum(self.sizes), 0.9 * self.auctions))
 
     @property
     def has_lump(self) -> bool:
-        usual = int(np.searchsorted(np.cumsum(self.sizes), 0.9 * self.auctions))
-        return _is_lump(int(np.flatnonzero(self.sizes)[-1]), usual, self.rows)
+        """Whether one auction has far more bids than the others, as a placeholder id would."""
+        largest = int(np.flatnonzero(self.sizes)[-1])
+        return largest >= max(_ENOUGH, USUAL_REPEATS * self.rows, _LUMP_FACTOR * self.usual_size)
 
 
-def key_warnings(
-    plan: ReadPlan, all_stats: list[BatchStats], grouping: Grouping, runner: Runner
-) -> Iterator[Notice]:
+def key_warnings(plan: ReadPlan, key: Key, grouping: Grouping, runner: Runner) -> Iterator[Notice]:
     """If the key is in doubt, this reads a sample of the log again."""
-    key = tuple(next(stats.columns.get("auction", []) for stats in all_stats if stats.kept))
-    has_repeats = grouping.repeats > USUAL_REPEATS * grouping.rows
-    if not key or not (has_repeats or grouping.lone_share >= _MANY_LONE or grouping.has_lump):
+    if not key or not (grouping.has_repeats or grouping.lone_share >= 0.5 or grouping.has_lump):
         return
-    sample = join_samples(list(runner.map(read_sample, sample_tasks(plan))))
-    if sample is None:
-        yield from _without_remedy(key, grouping, None)
+    if not len(sample := read_sample(plan, runner)):
+        yield from _without_remedy(key, grouping, in_files=False)
         return
-    search = KeySearch(
-        sample,
-        key,
-        {name for source in plan.sources for name, value in source.partition.items() if value},
-    )
+    partition_keys = {
+        n for source in plan.sources for n, value in source.partition.items() if value
+    }
+    search = KeySearch(sample, key, partition_keys)
+    groups = sample.group_by(AUCTION).agg(pl.len(), pl.first(AUCTION_TEXT)).sort("len", AUCTION)
+    _, largest, text = groups.row(-1)
+    by_rows = Grouping(len(sample), np.bincount(groups["len"]))
     if better := search.better_key():
         yield _suggestion(key, better, search, grouping)
-    elif (lump := _lump(sample, key)) and grouping.lone_share < MOSTLY_LONE:
-        yield lump
+    elif by_rows.has_lump and grouping.lone_share < _MOSTLY_LONE:
+        yield Notice(
+            "placeholder_auction_id",
+            f"Auction {quoted(text)} has at least {largest:,} bids, while nine in ten have at most "
+            f"{by_rows.usual_size:,}. If that id is a placeholder, which lumps unrelated bids "
+            f"together, leave them out with {flag_text('--where', f'{key[0]}!={text}')}",
+        )
     else:
-        yield from _without_remedy(key, grouping, search)
+        in_files = search.removes_repeats((AUCTION,), (AUCTION, FILE))
+        yield from _without_remedy(key, grouping, in_files)
 
 
 def _suggestion(key: Key, better: Key, search: KeySearch, grouping: Grouping) -> Notice:
@@ -88,24 +93,24 @@ def _suggestion(key: Key, better: Key, search: KeySearch, grouping: Grouping) ->
             f"leaves out {added}."
         )
     else:
-        signs = [_repeats(grouping)] if grouping.repeats > USUAL_REPEATS * grouping.rows else []
+        signs = [_repeats(grouping)] if grouping.has_repeats else []
         signs += [_lone(grouping)] if grouping.sizes[1] else []
         problem = f"The auction key ({listed(key)}) may be wrong: {', and '.join(signs)}."
-    counts = search.counts(better)
-    tried = "" if counts.rows == grouping.rows else f"in a sample of {counts.rows:,} rows "
+    bids, auctions = search.groups(*better, BUYER).number, search.groups(*better).number
+    tried = "" if search.rows == grouping.rows else f"in a sample of {search.rows:,} rows "
     flags = " ".join(flag_text("--auction-col", name) for name in better)
     return Notice(
         "better_auction_key",
-        f"{problem} Another key fits better: {tried}it gives {counted(counts.bids, 'bid')} in "
-        f"{counted(counts.auctions, 'auction')}, with {counted(counts.repeats, 'repeat')}. "
+        f"{problem} Another key fits better: {tried}it gives {counted(bids, 'bid')} in "
+        f"{counted(auctions, 'auction')}, with {counted(search.rows - bids, 'repeat')}. "
         f"To use it, give {flags}",
     )
 
 
-def _without_remedy(key: Key, grouping: Grouping, search: KeySearch | None) -> Iterator[Notice]:
-    if grouping.repeats >= max(_ENOUGH_REPEATS, _MANY_REPEATS * grouping.rows):
+def _without_remedy(key: Key, grouping: Grouping, in_files: bool) -> Iterator[Notice]:
+    if grouping.repeats >= max(_ENOUGH, _MANY_REPEATS * grouping.rows):
         remedy = "No other column gives a better key, so export the one that separates them."
-        if search and search.removes_repeats((AUCTION,), (AUCTION, FILE)):
+        if in_files:
             remedy = (
                 "The same ids recur in several files. To separate those, move each file into a "
                 "folder such as part=1/, part=2/, and make that a part of the key."
@@ -115,7 +120,7 @@ def _without_remedy(key: Key, grouping: Grouping, search: KeySearch | None) -> I
             f"{_repeats(grouping)}, and only a buyer's highest counts. That is right if buyers "
             f"bid several times. If not, separate auctions share a key ({listed(key)}). {remedy}",
         )
-    if grouping.lone_share >= MOSTLY_LONE:
+    if grouping.lone_share >= _MOSTLY_LONE:
         lone = _lone(grouping)
         yield Notice(
             "single_bid_auctions",
@@ -123,25 +128,6 @@ def _without_remedy(key: Key, grouping: Grouping, search: KeySearch | None) -> I
             "is the bid's own id, name the auction's with --auction-col. If the log holds only "
             "winners, export the losing bids too.",
         )
-
-
-def _lump(sample: pl.DataFrame, key: Key) -> Notice | None:
-    """A warning if one id has far more rows than the others, as a placeholder would."""
-    groups = sample.group_by(AUCTION).agg(pl.len(), pl.first(AUCTION_TEXT)).sort("len", AUCTION)
-    _, largest, text = groups.row(-1)
-    usual = groups["len"][int(0.9 * (len(groups) - 1))]
-    if not _is_lump(largest, usual, len(sample)):
-        return None
-    return Notice(
-        "placeholder_auction_id",
-        f"Auction {quoted(text)} has at least {largest:,} bids, while nine in ten have at most "
-        f"{usual:,}. If that id is a placeholder, which lumps unrelated bids together, leave them "
-        f"out with {flag_text('--where', f'{key[0]}!={text}')}",
-    )
-
-
-def _is_lump(largest: int, usual: int, rows: int) -> bool:
-    return largest >= max(_LUMP_ROWS, _LUMP_SHARE * rows, _LUMP_FACTOR * usual)
 
 
 def _repeats(grouping: Grouping) -> str:

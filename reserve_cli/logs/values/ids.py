@@ -117,7 +117,7 @@ def labels(column: pl.Series, fold: Callable[[str], str] = str) -> Labels:
         column = column.cast(pl.String)
     codes, values = distinct(column)
     try:
-        spelled = [fold((value or "").strip()) for value in _as_text(values).to_list()]
+        spelled = [fold((value or "").strip()) for value in as_text(values).to_list()]
         for code, value in enumerate(spelled):
             _check_id(value, code)
     except CellError as error:
@@ -159,7 +159,7 @@ def without_point_zero(column: pl.Series) -> pl.Series:
 def column_keys(column: pl.Series) -> tuple[Keys, Mask | None]:
     """A key for each id, and the rows that have no id (None if all have one)."""
     if not (column.dtype.is_integer() and column.dtype not in (pl.Int128, pl.UInt128)):
-        return _text_keys(without_point_zero(_as_text(column)))
+        return _text_keys(without_point_zero(as_text(column)))
     missing = true_at(column.is_null()) if column.null_count() else None
     return _integer_keys(column if missing is None else column.fill_null(0)), missing
 
@@ -232,7 +232,7 @@ def _check_id(text: str, row: int) -> None:
         )
 
 
-def _as_text(column: pl.Series) -> pl.Series:
+def as_text(column: pl.Series) -> pl.Series:
     """Each value as a CSV export would spell it: the id 7.0 is 7."""
     if column.dtype.is_float():
         column = column.fill_nan(None)
