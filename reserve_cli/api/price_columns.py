@@ -1,5 +1,6 @@
 """Which of a log's other columns explain its prices, and so are worth giving to --base-by."""
 
+import re
 from contextlib import suppress
 
 import numpy as np
@@ -7,7 +8,6 @@ import polars as pl
 
 from reserve_cli.api.bid_log import BidLog
 from reserve_cli.errors import InputError
-from reserve_cli.logs.columns.aliases import names_prices
 from reserve_cli.logs.key_check.sample import sample_tasks
 from reserve_cli.logs.reader import ReadTask, cleaners
 from reserve_cli.optimize.base.effects import Evidence, estimate
@@ -18,6 +18,7 @@ _WORTH_NAMING = 0.01  # of the variance
 # A column that differs within more auctions than this describes the bid or its outcome, such as
 # its rank, and is not known when the reserve is set.
 _MOSTLY_SHARED = 0.1
+_OUTCOME = re.compile(r"price|cpm|revenue|winn|won|paid|bid", re.IGNORECASE)
 
 
 def price_columns(log: BidLog) -> list[PriceColumn]:
@@ -53,7 +54,7 @@ def _sample(task: ReadTask, most_rows: int) -> pl.DataFrame | None:
                 groups += pl.Series(map(repr, rows.segments), dtype=pl.String)[rows.segment]
             columns = {_AUCTION: rows.auction, _GROUP: groups, _BID: np.log(rows.bid)}
             for name in batch.layout.spare:
-                if not (names_prices(name) or batch.columns[name].dtype.is_nested()):
+                if not (_OUTCOME.search(name) or batch.columns[name].dtype.is_nested()):
                     columns[name] = batch.columns[name].hash()
             return pl.DataFrame(columns).head(most_rows)
     return None

@@ -110,15 +110,17 @@ def test_the_forecasts_base_prices_never_see_the_held_out_auctions():
 @pytest.mark.parametrize("base", [{"base_by": BY}, {"base_col": "model"}], ids=str)
 def test_max_change_carries_a_job_to_base_prices_and_back(base, robust):
     options = {"robust": robust, "holdout": 0, **QUICK}
-    previous, had_base = solve(a_day(), **options), []
+    previous, had_base, moves = solve(a_day(), min_reserve=0.1, **options), [], []
     for day, reading in enumerate([base] * 3 + [{}] * 5, start=1):
         log = a_day(day)
         solution = solve(log, previous=previous, max_change=0.2, **options, **reading)
         before, after = reserves_for(log, previous), reserves_for(log, solution)
         assert np.mean((abs(after - before) > 0.2 * before * (1 + 1e-9)) & (before > 0)) <= 0.01
+        moves.append(np.quantile(abs(np.log(after / before)), 0.99))
         had_base.append(solution.reserves.base is not None)
         previous = solution
     assert had_base[:4] + had_base[-1:] == [True] * 4 + [False]
+    assert min(moves[:3]) > 0.1  # it uses the room that it has
 
 
 def test_a_backtest_is_the_same_nights_run_by_hand():

@@ -26,7 +26,7 @@ EXEMPT_SHARE = 0.005  # of the bids; half of what is promised, so that it holds 
 # prices in sooner, and leaves the multipliers slower to follow a slump.
 _BASE_PART, _FACTOR_PART = 0.7, 0.3
 _LAST_STRETCH = 0.1  # a factor that is nearer its target moves as if this far, so that it arrives
-_TRIES = 8
+_TRIES = 16
 _SIZES = np.append(0.0, np.geomspace(1e-4, 1e3, 400))  # moves are counted in these bands
 
 
@@ -45,7 +45,7 @@ def step_toward(log: AuctionLog, old: BasePrices, new: BasePrices, change: float
         tried = _between(old, new, share, _FACTOR_PART * room)
         if (spread := measure(log, old, tried).spread[-1]) <= _BASE_PART * room:
             return tried
-        share *= min(0.9 * _BASE_PART * room / spread, 0.9) ** (2 if share == 1 else 1)
+        share *= 0.9 * _BASE_PART * room / float(spread)
     return replace(old, learnt=new.learnt)
 
 

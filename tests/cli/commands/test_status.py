@@ -102,7 +102,7 @@ def test_a_job_that_has_stopped_is_unhealthy(reserve):
 
 
 def test_a_live_loss_is_unhealthy(reserve, reports):
-    for day in range(5, 9):
+    for day in range(5, 11):
         reserve(*solving(write_day(day, shade=0.5))).ok()
     assert "live_loss" in problems(reserve)
     reserve("solve", "hand.csv", "--archive", "archive").ok()  # a run that knows nothing of it
