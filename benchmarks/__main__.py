@@ -8,8 +8,8 @@ import tempfile
 from pathlib import Path
 
 PARTS = (
-    *("nights", "inventory", "live", "next_day", "coverage", "quality", "speed"),
-    *("house_rules", "openrtb", "scale", "traffic", "race"),
+    *("nights", "inventory", "reacting", "live", "next_day", "coverage", "quality", "speed"),
+    *("base_speed", "house_rules", "openrtb", "scale", "traffic", "race"),
 )
 ON_REQUEST = ("huge",)  # needs about 10 GB of disk
 

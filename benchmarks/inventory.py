@@ -4,7 +4,7 @@ The job is the cron line of docs/nightly.md. Lift is over the same buyers with n
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -38,6 +38,8 @@ class Exchange:
     auctions: int = 20_000
     variety: float = 1.0  # scales the columns' effects; at 0 all impressions are alike
     shaders: float = 0.0  # share of buyers who give up half their margin over any floor they see
+    leavers: float = 0.0  # share of buyers who skip every other auction in which they see a floor
+    last_reaction: int = NIGHTS  # the last day on which those two kinds react
     paced: float = 0.0  # share of buyers whose daily budget is 60% of what they would spend
 
     def values(self, day: int) -> tuple[np.ndarray, Features]:
@@ -76,6 +78,8 @@ class Exchange:
     def bids(self, values: np.ndarray, floors: np.ndarray, budgets: np.ndarray) -> np.ndarray:
         """A paced buyer scales all their bids down, in both arms, until they keep their budget."""
         shades = 0.5 * self.reacting(self.shaders) * (floors > 0)
+        skips = self.reacting(self.leavers) & (floors > 0) & (np.indices(values.shape)[0] % 2 == 1)
+        values = values * ~skips
 
         def bids_at(pace: np.ndarray) -> np.ndarray:
             return pace * values - shades * np.maximum(pace * values - floors, 0)
@@ -152,6 +156,8 @@ def simulate(
     """
     budgets = exchange.budgets()
     for day in range(nights + 1):
+        if day > exchange.last_reaction:
+            exchange = replace(exchange, shaders=0.0, leavers=0.0)
         values, features = exchange.values(day)
         draws, none = np.random.default_rng(day).random(len(values)), 0 * values
         in_control = draws < (CONTROL_SHARE if log == "control" else 0)
