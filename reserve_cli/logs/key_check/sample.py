@@ -12,22 +12,22 @@ from reserve_cli.logs.reader import ReadPlan, ReadTask, cleaners
 from reserve_cli.logs.values.ids import CellError, as_text, column_keys
 from reserve_cli.logs.values.text_hash import hash_text
 
-# Beside these, a sample has a column of 64-bit keys for each column of the log that has no gaps.
+# Beside these, a sample has a column of 64-bit keys for each column of the log.
 BUYER, BID, FILE, AUCTION, AUCTION_TEXT = "\0buyer", "\0bid", "\0file", "\0auction", "\0text"
 
 # A larger sample finds a better key more often, and delays a log that has no better one.
 _ROWS, _TASKS = 40_000, 4
 
 
-def read_sample(plan: ReadPlan, runner: Runner) -> pl.DataFrame:
-    """The first rows of each file in a few tasks spread over the log, with the shared columns."""
+def read_sample(plan: ReadPlan, runner: Runner, with_gaps: bool = False) -> pl.DataFrame:
+    """The first rows of each file in a few tasks spread over the log."""
     count = min(len(plan.tasks), _TASKS)
     tasks = (plan.tasks[index * len(plan.tasks) // count] for index in range(count))
     ranges = [replace(part, read_spare=True) for task in tasks for part in task.ranges]
     starts = [(ReadTask((part,), plan.options), _ROWS // len(ranges)) for part in ranges]
     parts = [part for part in runner.map(_first_rows, starts) if len(part)]
     sample = pl.concat(parts or [pl.DataFrame()], how="diagonal")
-    return pl.DataFrame([column for column in sample if not column.null_count()])
+    return pl.DataFrame([column for column in sample if with_gaps or not column.null_count()])
 
 
 def _first_rows(task: ReadTask, most_rows: int) -> pl.DataFrame:
@@ -48,7 +48,7 @@ def _first_rows(task: ReadTask, most_rows: int) -> pl.DataFrame:
             for name in (*key, *batch.layout.spare):
                 with suppress(CellError):
                     keys, missing = column_keys(batch.columns[name].head(most_rows))
-                    if missing is None:
-                        sample[name] = pl.Series(keys)
+                    gaps = [] if missing is None else np.flatnonzero(missing)
+                    sample[name] = pl.Series(keys).scatter(gaps, None)
             return pl.DataFrame(sample)
     return pl.DataFrame()
