@@ -1,5 +1,7 @@
 """Write docs/commands.md from the commands themselves: python docs/generate_commands.py"""
 
+import re
+import textwrap
 from pathlib import Path
 
 from typer.main import get_command
@@ -15,7 +17,7 @@ INTRODUCTION = """\
 Results go to stdout; progress, warnings and errors go to stderr. A SHARE is a fraction: `0.2` is
 20%. A PRICE is in the bids' own unit. More on the flags: [reading](input.md),
 [method](method.md), [forecast, guardrails, floors and house rules](nightly.md),
-[scale](scale.md), [export](export.md).
+[base prices](base-prices.md), [scale](scale.md), [export](export.md).
 """
 
 ENDING = """\
@@ -26,7 +28,7 @@ ENDING = """\
 | 0 | Done. Also when the reader of stdout leaves early, as `head` does |
 | 1 | The run failed: disk, cluster or solver |
 | 2 | Bad flags or bad input |
-| 3 | A guardrail cannot be met |
+| 3 | A guardrail cannot be met, or the output is newer. From `status`: the job is not healthy |
 | 129, 130, 143 | Interrupted by SIGHUP, SIGINT or SIGTERM |
 
 After any code but 0 the old output is untouched, unless the message says otherwise. The result is
@@ -37,11 +39,6 @@ written last, after the `--report` page.
 An output never replaces an input. Inside a folder or a glob that is being read, the next run would
 take it for a log, so there it must be called `reserves.json`, `reserves.parquet` or `*.html`, or
 start with `_`.
-
-## Completion
-
-`reserve --install-completion` sets up bash, zsh, fish or PowerShell to complete commands, flags,
-choices and file names.
 
 ## Environment
 
@@ -58,23 +55,32 @@ choices and file names.
 def page() -> str:
     root = get_command(app)
     commands = {"reserve": root} | {f"reserve {name}": c for name, c in root.commands.items()}
-    parts = [_describe(name, command) for name, command in commands.items()]
+    described: set[tuple[str, str]] = set()
+    parts = [_describe(name, command, described) for name, command in commands.items()]
     return "\n".join([INTRODUCTION, *parts, ENDING])
 
 
-def _describe(name: str, command: object) -> str:
+def _describe(name: str, command: object, described: set[tuple[str, str]]) -> str:
+    """A flag that is in `described` is only named."""
     texts = paragraphs(command)
     examples = [f"    {text.removeprefix(EXAMPLE)}" for text in texts if text.startswith(EXAMPLE)]
-    blocks = [f"## {name}", texts[0], f"    {name} {usage(command)}", "For example:"]
-    blocks.append("\n".join(examples))
+    blocks = [f"## {name}", texts[0], f"    {name} {usage(command)}"]
+    blocks += ["For example:", "\n".join(examples)]
+    shared = []
     for heading, rows in sections(command).items():
-        lines = [f"| `{_cell(flag)}` | {_cell(meaning)} |" for flag, meaning in rows]
-        blocks.append("\n".join([f"| {heading} | |", "|---|---|", *lines]))
+        shared += [re.search(r"--[\w-]+|\S+$", row[0])[0] for row in rows if row in described]
+        lines = [f"- `{row[0]}`: {row[1]}" for row in rows if row not in described]
+        blocks += [f"**{heading}**", "\n".join(lines)] if lines else []
+        described.update(rows)
+    if shared:
+        blocks.append(
+            textwrap.fill(
+                "As above: " + ", ".join(f"`{x}`" for x in shared) + ".",
+                100,
+                break_on_hyphens=False,
+            )
+        )
     return "\n\n".join(blocks) + "\n"
-
-
-def _cell(text: str) -> str:
-    return text.replace("|", "\\|")
 
 
 if __name__ == "__main__":

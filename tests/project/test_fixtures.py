@@ -1,4 +1,4 @@
-"""Result files of format 1, which every later version must open."""
+"""Result files of each format, which every later version must open."""
 
 import hashlib
 import json
@@ -6,10 +6,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import jsonschema
 import pytest
 
-from reserve_cli import read_log
-from reserve_cli.output.result.file import read_result
+from reserve_cli import evaluate, read_log
+from reserve_cli.output.result.file import encode_result, read_result
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 SAMPLE = Path(__file__).parents[2] / "sample_data" / "bids.csv"
@@ -80,3 +81,25 @@ def test_a_result_with_history_opens_whole():
     written, result = json.loads(path.read_text(encoding="utf-8")), read_result(str(path))
     assert (result.history, result.report) == (written["history"], written["report"])
     assert len(result.history) == len(result.reserves.rows) == 9
+
+
+@pytest.mark.parametrize(
+    ("suffix", "digest"),
+    [
+        ("json", "9c6f8915b313dc01a62635275c2b563f1e055a9377c37a8916dbe4da7a10a265"),
+        ("parquet", "25c936f6003a69416c2acf1be6e8a63ff8ed3db82b4a388e781868b54fc7fdcb"),
+    ],
+)
+def test_format_2_opens_whole_and_earns_what_it_says(suffix, digest):
+    path, written = FIXTURES / f"format-2.{suffix}", (FIXTURES / "format-2.json").read_text()
+    assert hashlib.sha256(path.read_bytes()).hexdigest() == digest
+    result = read_result(str(path))
+    assert json.loads(encode_result(result, "again.json")) == json.loads(written)
+    replayed = evaluate(SAMPLE.with_name("varied_week.parquet"), path)
+    assert replayed["revenue"] == pytest.approx(result.report["revenue"], rel=1e-12)
+
+
+@pytest.mark.parametrize("name", ["format-1.json", "format-1-history.json", "format-2.json"])
+def test_it_fits_the_schema(name):
+    schema = json.loads((SAMPLE.parents[1] / "docs/result.schema.json").read_text())
+    jsonschema.validate(json.loads((FIXTURES / name).read_text()), schema)

@@ -48,7 +48,7 @@ def _first_rows(task: ReadTask, most_rows: int) -> pl.DataFrame:
             for name in (*key, *batch.layout.spare):
                 with suppress(CellError):
                     keys, missing = column_keys(batch.columns[name].head(most_rows))
-                    gaps = [] if missing is None else np.flatnonzero(missing)
+                    gaps = np.flatnonzero(False if missing is None else missing)
                     sample[name] = pl.Series(keys).scatter(gaps, None)
             return pl.DataFrame(sample)
     return pl.DataFrame()
