@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.harness import table
 from benchmarks.inventory import COLUMNS, Exchange, simulate
-from benchmarks.nights import CRON
+from benchmarks.nights import CONTROL_SHARE, CRON
 
 EXCHANGES = {
     "Nobody reacts": Exchange(),
@@ -18,7 +18,7 @@ EXCHANGES = {
     "30% shade for ten days": Exchange(shaders=0.3, last_reaction=10),
     "80% pace a budget": Exchange(paced=0.8),
 }
-BACK_OFF = replace(CRON, back_off=True)
+BACK_OFF = replace(CRON, back_off=True, control_share=CONTROL_SHARE)
 
 
 def run(workdir: Path) -> str:

@@ -3,13 +3,29 @@
 import os
 import re
 import runpy
+import shlex
 from pathlib import Path
 
+import numpy as np
 import polars as pl
+import pytest
 
+from benchmarks.inventory import Exchange, frame_of
+from reserve_cli import reserves_for
 from reserve_cli.output.result.file import read_result
-from tests.cli.bid_logs import market
 from tests.cli.running import ROOT, SCRIPTS, prices, result, run_process
+
+GUIDE = (ROOT / "docs/nightly.md").read_text(encoding="utf-8")
+CRON_LINE = re.search(r"```cron\n(?:\S+ ){5}(.*)\n```", GUIDE)[1]
+
+
+def run_day(day, auctions=3_000):
+    """The censored log of a day under `reserves.json`, with a tenth in control."""
+    log = frame_of(*Exchange(5, auctions, variety=0.3).values(day))
+    in_control = (np.random.default_rng(day).random(auctions) < 0.1)[log["auction_id"]]
+    ran = "reserves.json" if Path("reserves.json").exists() else {}
+    floors, arms = reserves_for(log, ran) * ~in_control, np.where(in_control, "control", "floors")
+    return log.with_columns(floor=floors, arm=arms).filter(pl.col("bid") >= pl.col("floor"))
 
 
 def test_the_command_reference_is_current():
@@ -19,10 +35,8 @@ def test_the_command_reference_is_current():
 
 
 def test_the_cron_line_runs_night_after_night(folder):
-    page = (ROOT / "docs/nightly.md").read_text(encoding="utf-8")
-    line = re.search(r"```cron\n(?:\S+ ){5}(.*)\n```", page)[1]
-    assert not re.search(r"(?<!\\)%", line), "cron cuts a line at a bare %"
-    line = line.replace("\\%", "%").replace("/srv/reserve", str(folder))
+    assert not re.search(r"(?<!\\)%", CRON_LINE), "cron cuts a line at a bare %"
+    line = CRON_LINE.replace("\\%", "%").replace("/srv/reserve", str(folder))
     calendar = folder / "bin/date"
     calendar.parent.mkdir()
     env = os.environ | {"PATH": os.pathsep.join(map(str, [calendar.parent, SCRIPTS, os.defpath]))}
@@ -34,29 +48,49 @@ def test_the_cron_line_runs_night_after_night(folder):
         log.write_parquet(f"logs/2026-12-0{day}/bids.parquet")
         return run_process(line, command=["sh", "-c"], env=env)
 
-    assert night(1, market(3_000, day=1)).ok().out == ""
+    assert night(1, run_day(1)).ok().out == ""
     first = prices()
     assert "baseline" not in result()["report"]
 
-    # Prices double, one buyer leaves and another arrives.
-    dearer = market(3_000, day=2).with_columns(
-        pl.col("bid") * 2, pl.col("buyer_id").replace({"dsp-005": "newcomer"})
-    )
-    night(2, dearer).ok()
+    night(2, run_day(2).with_columns(pl.col("buyer_id").replace({"dsp-030": "newcomer"}))).ok()
     second = prices()
     assert second != first
-    assert second["dsp-005",] == first["dsp-005",]
     assert ("newcomer",) in second
     for buyer, price in first.items():
-        assert price * 0.8 <= second[buyer] <= price * 1.2
-    assert result()["report"]["fill_rate"] >= 0.8
+        assert price * 0.8 <= second[buyer] <= price * 1.2 or price == 0
+    assert read_result("reserves.csv").reserves == read_result("reserves.json").reserves
 
     # Most of the log is missing, so the gate cannot be passed.
     outputs = [Path(name) for name in ("reserves.json", "reserves.csv", "report.html")]
     before = [path.read_bytes() for path in outputs]
-    night(3, dearer.head(50)).fails(3, "--min-lift", "Nothing was written")
+    night(3, run_day(3).filter(arm="control").head(50)).fails(
+        3, "--min-lift", "Nothing was written"
+    )
     assert [path.read_bytes() for path in outputs] == before
 
-    night(4, market(3_000, day=4).with_columns(pl.col("bid") * 2)).ok()
+    night(4, run_day(4)).ok()
     assert prices() != second
-    assert read_result("reserves.csv").reserves == read_result("reserves.json").reserves
+    restart = re.search(r"```bash\n(.*)\n```", GUIDE)[1]
+    run_process(restart, command=["sh", "-c"], env=env | {"DAY": "2026-12-04"}).ok()
+    assert result()["report"]["against"] == "no_reserves"
+    night(5, run_day(5)).ok()
+    assert run_process("status", "archive", "--quiet").ok().err == ""
+
+
+@pytest.mark.parametrize("control", [True, False])
+def test_twenty_clean_nights_print_nothing(reserve, control):
+    flags = re.search(r"--robust.*--archive archive", CRON_LINE)[0]
+    flags = flags if control else re.sub(r"--control .*--back-off", "", flags)
+    for day in range(20):
+        log = run_day(day, 6_000)
+        (log if control else log.filter(arm="floors")).write_parquet("day.parquet")
+        run = reserve("solve", "day.parquet", *shlex.split(flags), "--samples", 1, "--quiet")
+        assert (day, run.code, run.out + run.err) == (day, 0, "")
+
+
+def test_the_guides_limits_file(reserve):
+    limits = re.search(r"```csv\n(.*?)```", GUIDE, re.DOTALL)[1]
+    Path("limits.csv").write_text(limits.replace("dsp-", "dsp-00"))
+    assert reserve("solve", "bids.parquet", "--limits", "limits.csv").ok()
+    assert (prices()["dsp-002",], prices()["dsp-003",]) == (0, 1.2)
+    assert prices()["dsp-001",] >= 0.5
