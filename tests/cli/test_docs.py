@@ -60,12 +60,10 @@ def test_the_cron_line_runs_night_after_night(folder):
         assert price * 0.8 <= second[buyer] <= price * 1.2 or price == 0
     assert read_result("reserves.csv").reserves == read_result("reserves.json").reserves
 
-    # Most of the log is missing, so the gate cannot be passed.
+    # A night that fails leaves everything in place.
     outputs = [Path(name) for name in ("reserves.json", "reserves.csv", "report.html")]
     before = [path.read_bytes() for path in outputs]
-    night(3, run_day(3).filter(arm="control").head(50)).fails(
-        3, "--min-lift", "Nothing was written"
-    )
+    night(3, run_day(3).drop("bid")).fails(2, "--bid-col")
     assert [path.read_bytes() for path in outputs] == before
 
     night(4, run_day(4)).ok()
