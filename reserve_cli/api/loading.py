@@ -107,7 +107,7 @@ def load(plan: ReadPlan, runner: Runner, progress: Progress = no_progress) -> Bi
         progress("Sorting bids into auctions", len(shards), len(groups))
 
     grouping, segment_by = Grouping(kept_rows, sizes), options.by
-    key = tuple(next(stats.columns.get("auction", []) for stats in all_stats if stats.kept))
+    key = next(stats.layout.auction for stats in all_stats if stats.kept)
     reading.warnings.extend(key_warnings(plan, key, grouping, runner))
     reading.warnings.extend(twin_warnings(buyer_names, segment_names, segment_by))
     digest = hashlib.sha256(json.dumps([checksum % 2**64, buyer_names, segment_names]).encode())

@@ -1,46 +1,36 @@
 """What the readers of all formats share: the part of a file to read, and the rows they give."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from reserve_cli.arrays import Ints, Mask
+from reserve_cli.errors import ReserveError
 from reserve_cli.logs.columns.layout import Layout
+from reserve_cli.logs.read_options import ReadOptions
 from reserve_cli.logs.sources import Source
-from reserve_cli.logs.summary.batch_stats import Skips
-from reserve_cli.notices import Notice
-
-
-class RowGroup(NamedTuple):
-    """A row group of a Parquet file."""
-
-    number: int
-    first_row: int
-    rows: int
-    size: int  # uncompressed bytes, of all columns
+from reserve_cli.logs.summary.batch_stats import Findings
 
 
 @dataclass(frozen=True)
 class FileRange:
-    """A whole source, a range of a text file's bytes, or some row groups of a Parquet file."""
+    """A source or a part of it, and how to read that."""
 
     source: Source
+    options: ReadOptions
     start: int = 0  # a byte of a text file, or a row of anything else
     stop: int | None = None
-    groups: tuple[RowGroup, ...] | None = None
     read_spare: bool = False  # also read the columns that a better auction key might use
     whole_rows: bool = False  # read every column, and give none a role
 
 
-class RowError(Exception):
+class RowError(ReserveError):
     """A fault that stops the run, at a place as `Batch.places` counts them."""
 
-    def __init__(self, place: int, problem: str) -> None:
+    def __init__(self, place: int | np.integer, problem: str) -> None:
         super().__init__(problem)
-        self.place = place
+        self.place = int(place)
 
 
 @dataclass(frozen=True)
@@ -50,12 +40,9 @@ class Batch:
     columns: dict[str, pl.Series]
     places: Ints  # each row's line, counted from 1 in its range; or its record in the whole file
     layout: Layout
-    form: tuple[str, ...]  # such as ("CSV", "gzip")
+    form: tuple[str, ...] = ()  # such as ("CSV", "gzip")
     lines: int | None = None  # where places are lines: those of the range, up to this batch's end
-    skips: Skips = field(default_factory=Skips)  # lines that could not be split into columns
-    notes: Sequence[Notice] = ()
-    # Where a warning applies. Its text has {rows}, {records} or {bids} in place of their number.
-    doubts: dict[Notice, Ints] = field(default_factory=dict)
+    findings: Findings = field(default_factory=Findings)
 
     def __len__(self) -> int:
         return len(self.places)

@@ -15,6 +15,8 @@ import polars as pl
 from reserve_cli.errors import InputError
 from reserve_cli.logs.formats.detect import decoding
 from reserve_cli.storage import files, s3
+from reserve_cli.storage.address import is_remote
+from reserve_cli.storage.faults import StorageError
 
 Partition = tuple[tuple[str, str | None], ...]
 """The values of columns that a file does not hold itself."""
@@ -71,10 +73,10 @@ def _opened(root: str) -> Iterator[Any]:
                 _copy_log(root, copy)
                 yield deltalake.DeltaTable(copy)
         else:
-            settings = s3.settings() | {"allow_http": "true"} if files.is_remote(root) else {}
+            settings = s3.settings() | {"allow_http": "true"} if is_remote(root) else {}
             yield deltalake.DeltaTable(root, storage_options=settings)
     except OSError:  # its text may quote the keys
-        raise files.StorageError(
+        raise StorageError(
             f"{root}: the table's transaction log cannot be fetched. Check the permissions, or "
             "the network, AWS_REGION and the other AWS settings, and run again."
         ) from None

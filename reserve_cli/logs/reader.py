@@ -1,10 +1,10 @@
 """Read a log in three steps: plan the tasks, run each anywhere, and merge their statistics."""
 
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
-from itertools import islice
-from typing import Any, TypeVar
+from functools import cache
+from itertools import chain, islice
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -15,26 +15,21 @@ from reserve_cli.logs.batch import FileRange
 from reserve_cli.logs.formats import dispatch
 from reserve_cli.logs.messages import quoted
 from reserve_cli.logs.read_options import ReadOptions
-from reserve_cli.logs.sources import REMOTE_THREADS, Source, find_sources
+from reserve_cli.logs.sources import Source, find_sources
 from reserve_cli.logs.summary.batch_stats import BatchStats
 from reserve_cli.logs.summary.merge import merge_stats
 from reserve_cli.logs.summary.read_summary import ReadSummary
-from reserve_cli.logs.values.cells import auction_keys
+from reserve_cli.logs.values.cells import Lookahead, auction_keys
 from reserve_cli.logs.values.clean import Cleaner
-from reserve_cli.storage.files import storage_errors
-
-T = TypeVar("T")
+from reserve_cli.storage import files
+from reserve_cli.storage.faults import storage_errors
 
 _LOOKAHEAD_BATCHES = 16  # more settle more ambiguous files, and read longer before refusing one
 _LEAST_TASKS = 8  # small files are not bundled into fewer tasks, which would leave cores idle
 
 
-@dataclass(frozen=True)
-class ReadTask:
-    """A unit of work: part of a large file, or several small ones. Pickles unless `local_only`."""
-
-    ranges: tuple[FileRange, ...]
-    options: ReadOptions
+ReadTask = tuple[FileRange, ...]
+"""A unit of work: part of a large file, or several small ones. Pickles unless `local_only`."""
 
 
 @dataclass(frozen=True)
@@ -82,11 +77,11 @@ def read_task(task: ReadTask) -> Iterator[tuple[BatchStats, BidRows]]:
 
 def cleaners(task: ReadTask) -> Iterator[tuple[Cleaner, BidRows]]:
     """The bids of each batch, with the `Cleaner` that knows how they were read."""
-    for file_range in _fetched(task.ranges):
-        look = _Lookahead(file_range.source, task.options)
-        with dispatch.placed_errors(file_range, task.options):
-            for batch in dispatch.batches(file_range, task.options):
-                cleaner = Cleaner(batch, file_range, task.options, look)
+    for file_range in files.for_each(_fetched, task, any(part.source.remote for part in task)):
+        look = _lookahead(FileRange(file_range.source, file_range.options))
+        with dispatch.placed_errors(file_range):
+            for batch in dispatch.batches(file_range):
+                cleaner = Cleaner(batch, file_range, look)
                 del batch
                 yield cleaner, cleaner.rows()
                 del cleaner
@@ -100,80 +95,47 @@ def summarize(plan: ReadPlan, all_stats: list[BatchStats]) -> ReadSummary:
 
 def locate_auction(plan: ReadPlan, key: int) -> str:
     """An auction's id and first row, for a message. This reads the log again."""
-    for file_range in (file_range for task in plan.tasks for file_range in task.ranges):
-        with dispatch.placed_errors(file_range, plan.options):
-            for batch in dispatch.batches(file_range, plan.options):
-                if not batch.columns:
-                    continue
-                rows = np.flatnonzero(auction_keys(batch)[0] == np.uint64(key % 2**64)).tolist()
-                if rows:
-                    ids = [quoted(batch.columns[name][rows[0]]) for name in batch.layout.auction]
-                    place = dispatch.place_name(file_range, plan.options, batch.places[rows[0]])
-                    return f"auction {' / '.join(ids)} ({place})" if ids else place
+    for file_range in chain.from_iterable(plan.tasks):
+        for batch in (batch for batch in dispatch.batches(file_range) if batch.columns):
+            for row in np.flatnonzero(auction_keys(batch)[0] == np.uint64(key % 2**64)).tolist():
+                ids = [quoted(batch.columns[name][row]) for name in batch.layout.auction]
+                place = dispatch.place_name(file_range, batch.places[row])
+                return f"auction {' / '.join(ids)} ({place})" if ids else place
     return "an auction that is no longer in the log"
 
 
 def _tasks(sources: Sequence[Source], options: ReadOptions) -> list[ReadTask]:
-    with ThreadPoolExecutor(REMOTE_THREADS) as pool:
-        each = pool.map if any(source.remote for source in sources) else map
-        by_source = list(each(dispatch.split, sources, [options] * len(sources)))
-    bundles = _bundles([file_range for ranges in by_source for file_range in ranges])
-    return [ReadTask(tuple(bundle), options) for bundle in bundles]
-
-
-def _is_small(file_range: FileRange) -> bool:
-    source = file_range.source
-    return source.frame is None and source.size <= input_limits.SMALL_FILE_BYTES
-
-
-def _bundles(ranges: list[FileRange]) -> Iterator[list[FileRange]]:
     """Each large range alone, and neighbouring small files together."""
+    wholes = [FileRange(source, options) for source in sources]
+    by_source = files.for_each(dispatch.split, wholes, any(source.remote for source in sources))
+    ranges = list(chain.from_iterable(by_source))
     most = min(input_limits.BUNDLE_FILES, -(-len(ranges) // _LEAST_TASKS))
-    bundle: list[FileRange] = []
-    size = 0
+    bundles: list[list[FileRange]] = []
+    room = 0  # the bytes that the last bundle may still take
     for file_range in ranges:
-        full = len(bundle) >= most or size >= 2 * input_limits.SMALL_FILE_BYTES
-        if bundle and (full or not _is_small(file_range) or not _is_small(bundle[-1])):
-            yield bundle
-            bundle, size = [], 0
-        bundle.append(file_range)
-        size += file_range.source.size
-    if bundle:
-        yield bundle
-
-
-def _fetched(ranges: tuple[FileRange, ...]) -> list[FileRange]:
-    """Download small remote files in parallel, each with one request."""
-
-    def wanted(file_range: FileRange) -> bool:
-        return _is_small(file_range) and file_range.source.remote
-
-    def fetch(file_range: FileRange) -> FileRange:
-        if not wanted(file_range):
-            return file_range
         source = file_range.source
-        with storage_errors(source.name), source.open() as stream:
-            return replace(file_range, source=replace(source, held=stream.read()))
+        if room <= 0 or not source.is_small or len(bundles[-1]) >= most:
+            bundles.append([])
+            room = 2 * input_limits.SMALL_FILE_BYTES if source.is_small else 0
+        bundles[-1].append(file_range)
+        room -= source.size
+    return list(map(tuple, bundles))
 
-    if not any(map(wanted, ranges)):
-        return list(ranges)
-    with ThreadPoolExecutor(REMOTE_THREADS) as pool:
-        return list(pool.map(fetch, ranges))
+
+def _fetched(file_range: FileRange) -> FileRange:
+    """With a small remote file downloaded in one request."""
+    source = file_range.source
+    if not (source.remote and source.is_small):
+        return file_range
+    with storage_errors(source.name), source.open() as stream:
+        return replace(file_range, source=replace(source, held=stream.read()))
 
 
-class _Lookahead:
-    """Searches a file from its start for what one batch cannot settle, such as its decimal mark."""
+def _lookahead(whole: FileRange) -> Lookahead:
+    @cache
+    def look(column: str, shows: Callable[[pl.Series], Any]) -> Any:
+        batches = islice(dispatch.batches(whole), _LOOKAHEAD_BATCHES)
+        answers = (shows(batch.columns[column]) for batch in batches if column in batch.columns)
+        return next((answer for answer in answers if answer is not None), None)
 
-    def __init__(self, source: Source, options: ReadOptions) -> None:
-        self._whole, self._options = FileRange(source), options
-        self._answers: dict[tuple[str, object], Any] = {}
-
-    def __call__(self, column: str, shows: Callable[[pl.Series], T | None], /) -> T | None:
-        if (column, shows) not in self._answers:
-            with dispatch.placed_errors(self._whole, self._options):
-                batches = dispatch.batches(self._whole, self._options)
-                parts = (batch.columns.get(column) for batch in islice(batches, _LOOKAHEAD_BATCHES))
-                answers = (shows(part) for part in parts if part is not None)
-                self._answers[column, shows] = next((a for a in answers if a is not None), None)
-        answer: T | None = self._answers[column, shows]
-        return answer
+    return look

@@ -4,8 +4,7 @@ import io
 import os
 import re
 import sys
-from collections.abc import Hashable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import BinaryIO
@@ -14,15 +13,14 @@ from urllib.parse import unquote_to_bytes
 import polars as pl
 
 from reserve_cli.errors import InputError
+from reserve_cli.logs import input_limits
 from reserve_cli.logs.delta import Partition
-from reserve_cli.logs.formats.temp_copy import TempCopy
 from reserve_cli.logs.tables import TableFinder
 from reserve_cli.logs.text.encoding import decode_narrow
 from reserve_cli.storage import files
-
-# Requests to remote storage at a time. More hide more of their latency, but open more connections
-# and are throttled sooner.
-REMOTE_THREADS = 8
+from reserve_cli.storage.address import Entry, FileVersion, absolute, is_remote
+from reserve_cli.storage.faults import storage_errors
+from reserve_cli.storage.stream import TempCopy
 
 # Files that often lie beside logs: checksums, manifests, notes, unfinished files and our results.
 _NOT_A_LOG = re.compile(
@@ -42,12 +40,16 @@ class Source:
     size: int = 0
     held: TempCopy | bytes | None = field(default=None, repr=False)  # read instead of the address
     frame: pl.DataFrame | pl.LazyFrame | None = field(default=None, repr=False)
-    version: files.FileVersion | None = None  # as listed; every range is read from this one
+    version: FileVersion | None = None  # as listed; every range is read from this one
     table_partition: Partition = ()  # from a table's transaction log
 
     @property
     def remote(self) -> bool:
-        return bool(self.address) and files.is_remote(self.address)
+        return bool(self.address) and is_remote(self.address)
+
+    @property
+    def is_small(self) -> bool:
+        return self.frame is None and self.size <= input_limits.SMALL_FILE_BYTES
 
     @property
     def on_disk(self) -> bool:
@@ -117,11 +119,9 @@ def _add_path(found: Found, path: str, seen: set[Hashable], tables: TableFinder)
     if path == "-" or _is_pipe(path):
         if path not in seen:
             seen.add(path)
-            name = "standard input" if path == "-" else path
-            copy = TempCopy(_pipe_chunks(path, name), name)
-            found.sources.append(Source(name, size=copy.size, held=copy))
+            found.sources.append(_piped(path))
         return
-    found.paths.append(files.absolute(path))
+    found.paths.append(absolute(path))
     matches, entries = _entries(path)
     for entry, wanted, partition in tables.current_files(path, matches, entries):
         identity = files.identity(entry.address)
@@ -129,13 +129,13 @@ def _add_path(found: Found, path: str, seen: set[Hashable], tables: TableFinder)
             found.passed_over.append(entry.address)
         elif identity not in seen:
             seen.add(identity)
-            address, version = files.absolute(entry.address), entry.version
+            address, version = absolute(entry.address), entry.version
             found.sources.append(
                 Source(entry.address, address, entry.size, None, None, version, partition)
             )
 
 
-def _entries(path: str) -> tuple[list[files.Entry], list[tuple[files.Entry, bool]]]:
+def _entries(path: str) -> tuple[list[Entry], list[tuple[Entry, bool]]]:
     """What a path matches, and the files at or below that, each with whether it may be a log."""
     # A file that exists is never a pattern, even when it is called bids[1].csv.
     named = files.stat(path)
@@ -148,39 +148,38 @@ def _entries(path: str) -> tuple[list[files.Entry], list[tuple[files.Entry, bool
     if not matches:
         raise InputError(f"No file matches {path}. Check the pattern.")
     # Folders that the user spelled out are meant, whatever they are called.
-    spelled = set(re.split(r"[/\\]", files.absolute(path)))
-    folders = [match for match in matches if match.is_folder]
-    with ThreadPoolExecutor(REMOTE_THREADS if files.is_remote(path) else 1) as pool:
-        walks = list(pool.map(files.walk, (folder.address for folder in folders)))
+    spelled = set(re.split(r"[/\\]", absolute(path)))
+    folders = [match.address for match in matches if match.is_folder]
+    walks = files.for_each(files.walk, folders, is_remote(path))
     entries = {entry.address: entry for walk in (matches, *walks) for entry in walk}
     found = [entries[address] for address in sorted(entries) if not entries[address].is_folder]
     return matches, [(entry, _may_be_log(entry, spelled)) for entry in found]
 
 
-def _may_be_log(entry: files.Entry, spelled: set[str]) -> bool:
-    *folders, name = re.split(r"[/\\]", files.absolute(entry.address))
+def _may_be_log(entry: Entry, spelled: set[str]) -> bool:
+    *folders, name = re.split(r"[/\\]", absolute(entry.address))
     hidden = [part for part in (*folders, name) if part.startswith((".", "_")) and "=" not in part]
     return entry.size > 0 and spelled.issuperset(hidden) and not _NOT_A_LOG.search(name)
 
 
 def _is_pipe(path: str) -> bool:
-    if files.is_remote(path):
+    if is_remote(path):
         return False
     if path.startswith(("/dev/stdin", "/dev/fd/", "/proc/self/fd/")):
         return True
-    with files.storage_errors(path):
+    with storage_errors(path):
         return Path(path).is_fifo()
 
 
-def _pipe_chunks(path: str, name: str) -> Iterator[bytes]:
+def _piped(path: str) -> Source:
     if path == "-" and (sys.stdin is None or sys.stdin.isatty()):
         raise InputError("Nothing is piped to standard input. Pipe a log in, or name a file.")
-    with files.storage_errors(name):
-        if path == "-":
-            yield from iter(lambda: sys.stdin.buffer.read(1 << 20), b"")
-        else:
-            with Path(path).open("rb") as pipe:
-                yield from iter(lambda: pipe.read(1 << 20), b"")
+    if path == "-":
+        name, copy = "standard input", files.copy_of_pipe(sys.stdin.buffer, "standard input")
+    else:
+        with storage_errors(path), Path(path).open("rb") as pipe:
+            name, copy = path, files.copy_of_pipe(pipe, path)
+    return Source(name, size=copy.size, held=copy)
 
 
 def _as_frame(item: object) -> pl.DataFrame | pl.LazyFrame:

@@ -14,7 +14,7 @@ from functools import cache
 from reserve_cli.errors import InputError
 from reserve_cli.logs.delta import EXPORT, Partition, delta_files
 from reserve_cli.storage import files
-from reserve_cli.storage.address import matches_glob
+from reserve_cli.storage.address import Entry, absolute, is_remote, matches_glob
 
 # What each format keeps below the root of a table.
 _MARKERS = {
@@ -36,8 +36,8 @@ class TableFinder:
         self._delta_files = cache(delta_files)
 
     def current_files(
-        self, path: str, matches: Sequence[files.Entry], entries: Sequence[tuple[files.Entry, bool]]
-    ) -> Iterator[tuple[files.Entry, bool, Partition]]:
+        self, path: str, matches: Sequence[Entry], entries: Sequence[tuple[Entry, bool]]
+    ) -> Iterator[tuple[Entry, bool, Partition]]:
         """Correct which of the files at or below what `path` matches are wanted, in tables."""
         # A link such as logs/latest may lead into a table.
         has_links = any(_past_links(match) != _as_given(match) for match in matches)
@@ -58,7 +58,7 @@ class TableFinder:
             yield entry, wanted, current.get(address, ())
         # The listing lacks current files if it was made just before a write or a compaction.
         folders = tuple(f"{address}/" for address, is_folder in given.items() if is_folder)
-        pattern = files.absolute(path).split("/")
+        pattern = absolute(path).split("/")
         for root in roots:
             for address, partition in self._delta_files(root).items():
                 # A shallow clone has files outside its own folder.
@@ -94,16 +94,16 @@ def _covers(pattern: list[str], address: str) -> bool:
     return any(matches_glob(address.split("/"), pattern + below) for below in ([], ["**"]))
 
 
-def _as_given(entry: files.Entry) -> str:
-    return files.absolute(entry.address)
+def _as_given(entry: Entry) -> str:
+    return absolute(entry.address)
 
 
-def _past_links(entry: files.Entry) -> str:
+def _past_links(entry: Entry) -> str:
     address = _as_given(entry)
-    return address if files.is_remote(address) else os.path.realpath(address)
+    return address if is_remote(address) else os.path.realpath(address)
 
 
-def _existing(address: str) -> files.Entry:
+def _existing(address: str) -> Entry:
     if (entry := files.stat(address)) is None:
         raise InputError(
             f"{address} is missing, though the transaction log lists it. Copy the table again."

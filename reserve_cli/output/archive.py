@@ -15,6 +15,8 @@ from reserve_cli.output.result.header import read_time
 from reserve_cli.output.result.json_text import from_json, to_json
 from reserve_cli.output.result.shape import mismatch
 from reserve_cli.report import Report, Result
+from reserve_cli.storage.address import is_remote
+from reserve_cli.storage.faults import storage_errors
 from reserve_cli.storage import files
 from reserve_cli.storage.address import local_path
 from reserve_cli.storage.atomic import check_output, update, write_atomically
@@ -47,8 +49,8 @@ def prepare(folder: str, created: str) -> None:
     entry = files.stat(folder)
     if entry is not None and not entry.is_folder:
         raise InputError(f"--archive takes a folder, and {folder} is a file. Choose another name.")
-    if entry is None and not files.is_remote(folder):
-        with files.storage_errors(folder):
+    if entry is None and not is_remote(folder):
+        with storage_errors(folder):
             Path(local_path(folder)).mkdir(parents=True, exist_ok=True)
     check_output(address_in(folder, created))
 

@@ -5,15 +5,22 @@ import re
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from pathlib import Path
+from typing import NamedTuple
 
 from reserve_cli.errors import InputError
-from reserve_cli.storage.version import FileVersion
 
 S3_PREFIX = "s3://"
 
 _SCHEME = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+)://")
 _BUCKET = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]*")
 _SECRET_IN_QUERY = re.compile(r"\?.*(key|secret|token|signature|credential)\w*=", re.IGNORECASE)
+
+
+class FileVersion(NamedTuple):
+    """One state of a file. It holds nothing specific to a machine, so a worker can check it."""
+
+    size: int
+    stamp: int | str  # a local file's modification time in nanoseconds, or an S3 object's ETag
 
 
 @dataclass(frozen=True)

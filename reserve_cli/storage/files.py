@@ -3,33 +3,21 @@
 import glob
 import io
 import os
-import shutil
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from stat import S_ISDIR, S_ISREG
-from typing import BinaryIO
+from typing import Any, BinaryIO, TypeVar
 
 from reserve_cli.storage import s3
-from reserve_cli.storage.address import Entry, absolute, is_remote, local_path
-from reserve_cli.storage.faults import StorageError, changed, storage_errors
-from reserve_cli.storage.stream import CheckedStream, RandomAccessFile
-from reserve_cli.storage.version import FileVersion
+from reserve_cli.storage.address import Entry, FileVersion, absolute, is_remote, local_path
+from reserve_cli.storage.faults import changed, storage_errors
+from reserve_cli.storage.stream import CheckedStream, LocalFile, TempCopy, local_version
 
-__all__ = [
-    "Entry",
-    "FileVersion",
-    "StorageError",
-    "absolute",
-    "expand",
-    "identity",
-    "is_remote",
-    "open_binary",
-    "stat",
-    "storage_errors",
-    "walk",
-]
+T = TypeVar("T")
 
 _S3_BUFFER = 2**20  # more means fewer requests for small reads, and more bytes fetched in vain
+_S3_THREADS = 8  # more hide more latency, but open more connections and are throttled sooner
 
 
 def stat(address: str) -> Entry | None:
@@ -74,20 +62,34 @@ def open_binary(address: str, version: FileVersion | None = None) -> BinaryIO:
     of its `Entry`.
     """
     remote = is_remote(address)
-    file: RandomAccessFile
     # A local file that is missing may be a wrong path on a worker, and so stays an InputError.
     with storage_errors(address, mid_read=remote and version is not None):
-        if remote:
-            file = s3.S3Object(address)
-        else:
-            opened = io.FileIO(local_path(address))
-            if not S_ISREG(os.fstat(opened.fileno()).st_mode):  # a pipe or a device has no version
-                return io.BufferedReader(opened) if opened.seekable() else _seekable_copy(opened)
-            file = _LocalFile(opened)
+        if not remote and not S_ISREG(Path(local_path(address)).stat().st_mode):
+            if (special := Path(local_path(address)).open("rb")).seekable():  # noqa: SIM115
+                return special
+            with special:
+                return copy_of_pipe(special, address).open()
+        file = (
+            s3.S3Object(address) if remote else LocalFile(address, io.FileIO(local_path(address)))
+        )
     if version not in (None, file.version):
         file.close()
         raise changed(address)
-    return CheckedStream(address, file, _S3_BUFFER if remote else io.DEFAULT_BUFFER_SIZE)
+    return CheckedStream(file, _S3_BUFFER if remote else io.DEFAULT_BUFFER_SIZE)
+
+
+def copy_of_pipe(pipe: BinaryIO, name: str) -> TempCopy:
+    def chunks() -> Iterator[bytes]:
+        with storage_errors(name):
+            yield from iter(lambda: pipe.read(1 << 20), b"")
+
+    return TempCopy(chunks(), name)
+
+
+def for_each(ask: Callable[[Any], T], items: Iterable[Any], remote: bool) -> list[T]:
+    """`ask` of each item, several at a time if that makes requests to remote storage."""
+    with ThreadPoolExecutor(_S3_THREADS) as pool:
+        return list((pool.map if remote else map)(ask, items))
 
 
 def identity(address: str) -> Hashable:
@@ -103,39 +105,11 @@ def identity(address: str) -> Hashable:
     return (status.st_dev, status.st_ino) if status.st_ino else os.path.realpath(path)
 
 
-class _LocalFile:
-    """An open regular file, as a `RandomAccessFile`."""
-
-    def __init__(self, file: io.FileIO) -> None:
-        self._file = file
-        self.version = _local_version(os.fstat(file.fileno()))
-
-    def read_into(self, buffer: memoryview, position: int) -> int:
-        self._file.seek(position)
-        return self._file.readinto(buffer) or 0
-
-    def current_version(self) -> FileVersion | None:
-        try:
-            return _local_version(Path(self._file.name).stat())
-        except FileNotFoundError:
-            return None
-
-    def fileno(self) -> int:
-        return self._file.fileno()
-
-    def close(self) -> None:
-        self._file.close()
-
-
-def _local_version(status: os.stat_result) -> FileVersion:
-    return FileVersion(status.st_size, status.st_mtime_ns)
-
-
 def _local_entry(path: str) -> Entry:
     status = Path(path).stat()
     if S_ISDIR(status.st_mode):
         return Entry(path, 0, True)
-    return Entry(path, status.st_size, False, _local_version(status))
+    return Entry(path, status.st_size, False, local_version(status))
 
 
 def _existing(path: str) -> Entry:
@@ -159,13 +133,3 @@ def _walk_local(folder: str, ancestors: set[Hashable]) -> Iterator[Entry]:
             yield from _walk_local(entry.address, ancestors | {here})
         else:
             yield entry
-
-
-def _seekable_copy(pipe: BinaryIO) -> BinaryIO:
-    import tempfile
-
-    copy = tempfile.TemporaryFile()  # noqa: SIM115
-    with pipe:
-        shutil.copyfileobj(pipe, copy)
-    copy.seek(0)
-    return copy

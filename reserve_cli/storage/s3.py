@@ -4,19 +4,18 @@ It is imported only once an s3:// address is used. These functions raise OSError
 them in `storage_errors`.
 """
 
-import io
+import mimetypes
 import os
 import re
 import threading
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from pathlib import PurePosixPath
 from typing import Any
 
 from reserve_cli.errors import InputError
-from reserve_cli.storage.address import S3_PREFIX, Entry, bucket_and_key, matches_glob
+from reserve_cli.storage.address import S3_PREFIX, Entry, FileVersion, bucket_and_key, matches_glob
 from reserve_cli.storage.faults import NO_ANSWER, S3Error
-from reserve_cli.storage.version import FileVersion
+from reserve_cli.storage.stream import RandomAccessFile
 
 # Higher values ride out longer outages, and take longer to report a dead endpoint.
 _CONNECT_SECONDS = 3
@@ -25,14 +24,6 @@ _UPLOAD_STALL_SECONDS = 60  # for the reply to an upload of more than _LARGE_UPL
 _LARGE_UPLOAD_BYTES = 10 * 2**20
 _ATTEMPTS = 3
 
-_ANY_CONTENT = "application/octet-stream"
-_CONTENT_TYPES = {
-    ".csv": "text/csv; charset=utf-8",
-    ".htm": "text/html; charset=utf-8",
-    ".html": "text/html; charset=utf-8",
-    ".json": "application/json",
-    ".parquet": "application/vnd.apache.parquet",
-}
 _WILDCARD = re.compile(r"[*?\[]")
 
 _client_lock = threading.Lock()
@@ -64,29 +55,22 @@ def expand(pattern: str) -> set[Entry]:
     return set(_matching_below(S3_PREFIX + "/".join(parts[:fixed]), parts[fixed:]))
 
 
-class S3Object:
-    """An open object, as a `RandomAccessFile`. Each read is one request for a range of bytes."""
+class S3Object(RandomAccessFile):
+    """An open object. Each read is one request for a range of bytes."""
 
     def __init__(self, address: str) -> None:
-        self._address = address
         if (version := _current_version(address)) is None:
             stat(address)  # which tells a missing bucket from a missing object
             raise S3Error(404, "NoSuchKey")
-        self.version = version
+        super().__init__(address, version)
 
-    def read_into(self, buffer: memoryview, position: int) -> int:
-        data, _ = get(self._address, Range=f"bytes={position}-{position + len(buffer) - 1}")
+    def read_at(self, buffer: memoryview, position: int) -> int:
+        data, _ = get(self.address, Range=f"bytes={position}-{position + len(buffer) - 1}")
         buffer[: len(data)] = data
         return len(data)
 
     def current_version(self) -> FileVersion | None:
-        return _current_version(self._address)
-
-    def fileno(self) -> int:
-        raise io.UnsupportedOperation("an S3 object has no file descriptor")
-
-    def close(self) -> None:
-        """Does nothing: no connection is held between reads."""
+        return _current_version(self.address)
 
 
 def get(address: str, **arguments: str) -> tuple[bytes, str]:
@@ -106,7 +90,8 @@ def get(address: str, **arguments: str) -> tuple[bytes, str]:
 def put(address: str, data: bytes, **conditions: str) -> None:
     """Store an object in one request, which leaves nothing behind if it fails."""
     bucket, key = _locate(address)
-    content_type = _CONTENT_TYPES.get(PurePosixPath(key).suffix.lower(), _ANY_CONTENT)
+    content_type = mimetypes.guess_type(key)[0] or "application/octet-stream"
+    content_type += "; charset=utf-8" * content_type.startswith("text/")
     stall = _UPLOAD_STALL_SECONDS if len(data) >= _LARGE_UPLOAD_BYTES else _STALL_SECONDS
     with _errors():
         client, _ = _connect(stall)

@@ -8,7 +8,7 @@ import pytest
 from reserve_cli.logs import input_limits
 from reserve_cli.logs.read_options import ReadOptions
 from reserve_cli.logs.reader import plan_reading, read_task
-from reserve_cli.storage.files import StorageError
+from reserve_cli.storage.faults import StorageError
 from tests.logs.formats.test_formats import PACKERS, stored
 from tests.logs.reading import HEADER, read, refusal, table
 

@@ -8,7 +8,8 @@ import pytest
 
 from reserve_cli.errors import InputError, ReserveError
 from reserve_cli.storage import files
-from reserve_cli.storage.files import Entry
+from reserve_cli.storage.address import Entry, absolute, is_remote
+from reserve_cli.storage.faults import storage_errors
 
 
 @pytest.fixture(autouse=True)
@@ -58,16 +59,16 @@ def test_a_quoted_tilde_is_the_home_folder(tmp_path, monkeypatch):
 def test_every_name_of_a_file_has_one_identity():
     Path("soft").symlink_to("logs/a.csv")
     Path("hard").hardlink_to("logs/a.csv")
-    names = ["logs/a.csv", "./logs/day=1/../a.csv", "soft", "hard", files.absolute("soft")]
+    names = ["logs/a.csv", "./logs/day=1/../a.csv", "soft", "hard", absolute("soft")]
     assert len({files.identity(name) for name in names}) == 1
     assert files.identity("logs/a.csv") != files.identity("logs/b.csv")
 
 
 def test_absolute_keeps_links_but_climbs_out_of_their_targets(tmp_path):
     Path("latest").symlink_to("logs/day=1")
-    assert files.absolute("latest/c.csv") == f"{tmp_path}/latest/c.csv"
-    assert files.absolute("latest/../a.csv") == f"{tmp_path}/logs/a.csv"
-    assert files.absolute("S3://bucket/logs/") == "s3://bucket/logs"
+    assert absolute("latest/c.csv") == f"{tmp_path}/latest/c.csv"
+    assert absolute("latest/../a.csv") == f"{tmp_path}/logs/a.csv"
+    assert absolute("S3://bucket/logs/") == "s3://bucket/logs"
 
 
 def test_a_pipe_opens_as_a_seekable_stream():
@@ -107,13 +108,13 @@ def test_an_unusable_path_is_an_input_error(address, message):
 )
 def test_a_refused_address_is_not_repeated(address, message):
     with pytest.raises(InputError, match=message) as caught:
-        files.is_remote(address)
+        is_remote(address)
     assert "hunter2" not in str(caught.value)
 
 
 @pytest.mark.parametrize(("code", "exit_code"), [(errno.EIO, 1), (errno.EACCES, 2)])
 def test_a_disk_fault_is_not_blamed_on_the_input(code, exit_code):
-    with pytest.raises(ReserveError, match=r"^a\.csv: ") as caught, files.storage_errors("a.csv"):
+    with pytest.raises(ReserveError, match=r"^a\.csv: ") as caught, storage_errors("a.csv"):
         raise OSError(code, os.strerror(code))
     assert caught.value.exit_code == exit_code
 

@@ -9,8 +9,8 @@ import pytest
 
 from reserve_cli.errors import InputError, ReserveError
 from reserve_cli.storage import files
+from reserve_cli.storage.address import Entry
 from reserve_cli.storage.atomic import check_output, write_atomically
-from reserve_cli.storage.files import Entry
 
 KEYS = ["a.csv", "b.txt", ".hidden.csv", "day=1/a.csv", "day=1/h=0/b.csv", "day=2/a b+é.csv"]
 

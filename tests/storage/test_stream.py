@@ -9,7 +9,7 @@ import pytest
 from reserve_cli.errors import InputError
 from reserve_cli.storage import files
 from reserve_cli.storage import s3 as client
-from reserve_cli.storage.files import StorageError
+from reserve_cli.storage.faults import StorageError
 
 SIZE = 3 << 20  # several requests
 

@@ -54,9 +54,13 @@ def floor_denomination(
     return Denomination("", column)
 
 
-def overruled_column(bid: str, names: Sequence[str], lists: Sequence[str]) -> str:
-    """The currency column that the bid's own name overrules. A floor may still be in it."""
-    return _usual_column(bid, names, lists) if stated_currency(bid) else ""
+def rival_denomination(
+    floor: str, bid: str, of_bid: Denomination, names: Sequence[str], lists: Sequence[str]
+) -> Denomination:
+    """What else a floor may be in, if it names no currency and so is taken to be in its bid's."""
+    if leaf(floor) == "bidfloor" and of_bid.default == "USD":
+        return Denomination(default="USD")
+    return Denomination(column=_usual_column(bid, names, lists) if stated_currency(bid) else "")
 
 
 def possible_currency_columns(bid: str, names: Sequence[str]) -> list[str]:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 from reserve_cli.auction.columns import Column
 from reserve_cli.logs import input_limits
 from reserve_cli.logs.columns.aliases import is_micros
-from reserve_cli.logs.columns.caveats import Caveat
 from reserve_cli.logs.columns.statuses import is_known
 from reserve_cli.logs.messages import quoted
 from reserve_cli.logs.read_options import Condition
@@ -49,14 +48,13 @@ class Layout:
     flagged: tuple[tuple[Column, str], ...] = ()  # the optional columns that flags name
     control: Condition | None = None
     denominations: tuple[tuple[str, Denomination], ...] = ()  # by price column, the bid's first
-    converted_bid: str = ""  # an unused column of bids whose name states a currency
-    overruled_currency: str = ""  # see `overruled_column`; only if a floor names no currency
+    rivals: tuple[tuple[str, Denomination], ...] = ()  # see `rival_denomination`
     possible_currencies: tuple[str, ...] = ()  # only if nothing else gives the bid's currency
     seat_owner: str = ""  # where the buyer is an OpenRTB seat, the bidder that sent the response
     auction_type: str = ""
     statuses: tuple[str, ...] = ()  # columns that may say that a bid could not have won
     deal: str = ""  # only if a status marks private auctions
-    caveats: tuple[tuple[str, Caveat], ...] = ()
+    caveats: tuple[tuple[str, str], ...] = ()  # each column with its code in `CAVEATS`
     by: tuple[str, ...] = ()
     base_by: tuple[str, ...] = ()
     base: tuple[str, ...] = ()
@@ -74,9 +72,9 @@ class Layout:
             *(*self.auction, self.buyer, self.bid, *(n for _, n in self.flagged), *self.wide),
             *(self.auction_type, *self.statuses, *self.by, *self.base_by, *self.base),
             *(self.deal, *(name for name, _ in self.caveats)),
-            *(self.overruled_currency, *self.possible_currencies, self.seat_owner),
+            *(*self.possible_currencies, self.seat_owner),
             *(condition.column for condition in (*self.where, self.control) if condition),
-            *(denomination.column for _, denomination in self.denominations),
+            *(denomination.column for _, denomination in (*self.denominations, *self.rivals)),
             *(name for tie in self.ties for name in tie.names),
             *(self.spare if self.read_spare else ()),
         )
@@ -104,6 +102,10 @@ class Layout:
     def currency(self) -> str:
         """The column that gives the currency of the bids."""
         return self.denomination(self.bid).column
+
+    @property
+    def currency_segment(self) -> int | None:
+        return self.by.index(self.currency) if self.currency in self.by else None
 
     @property
     def batch_rows(self) -> int:

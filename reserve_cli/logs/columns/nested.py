@@ -19,7 +19,7 @@ from reserve_cli.logs.columns.layout import Layout
 from reserve_cli.logs.columns.lookups import Rows, find_lookups
 from reserve_cli.logs.columns.roles import Header, buyer_columns, check_width
 from reserve_cli.logs.messages import flag_text, listed, quoted
-from reserve_cli.logs.read_options import ReadOptions
+from reserve_cli.logs.summary.batch_stats import Findings
 from reserve_cli.notices import Notice
 
 Columns = Mapping[str, Sequence[Path]]  # the fields that each column comes from
@@ -28,10 +28,8 @@ Columns = Mapping[str, Sequence[Path]]  # the fields that each column comes from
 class Selection:
     """The fields to read from a file's records, and how they become rows."""
 
-    def __init__(
-        self, fields: Fields, file_range: FileRange, options: ReadOptions, sparse: bool = False
-    ) -> None:
-        source = file_range.source
+    def __init__(self, fields: Fields, file_range: FileRange, sparse: bool = False) -> None:
+        source, options = file_range.source, file_range.options
         check_width(len(fields.leaves), source.name)
         if file_range.whole_rows:
             fields = Fields({path[:1]: False for path in fields.leaves})
@@ -51,7 +49,7 @@ class Selection:
         names += [n for n in dict.fromkeys((lists.key_column, *arrays)) if n and n not in own]
         scopes = [dotted(path) for path in plain.lists_to(lists.first)]
         header = Header(source.name, names, list(source.partition), arrays, scopes, sparse)
-        self.layout = self._layout(header, file_range, options)
+        self.layout = self._layout(header, file_range)
 
         used = set(self.layout.used)
         self._lookups = [
@@ -66,12 +64,13 @@ class Selection:
         }
         self._key = lists.key_column if lists.key_column in used - own.keys() else ""
 
-    def _layout(self, header: Header, file_range: FileRange, options: ReadOptions) -> Layout:
+    def _layout(self, header: Header, file_range: FileRange) -> Layout:
         """A key above the lists is the buyer if nothing else is, or else the ad slot."""
+        options = file_range.options
         key, names = self._lists.key_column, tuple(map(dotted, self._lists.paths))
         if key and not options.buyer_col and not buyer_columns(header.names, options):
-            options = replace(options, buyer_col=key)
-        layout = replace(header.layout(options, file_range), bid_lists=names)
+            file_range = replace(file_range, options=replace(options, buyer_col=key))
+        layout = replace(header.layout(file_range), bid_lists=names)
         notices = []
         lacks_slot = len(layout.auction) == 1 and leaf(layout.auction[0]) != "transactionid"
         if key and key != layout.buyer and lacks_slot and not options.auction_col:
@@ -103,7 +102,7 @@ class Selection:
         keys = (p for s in stored for p in self.fields.lists_to(s) if p in self.fields.maps)
         return list(dict.fromkeys((*stored, *((*path, "key") for path in keys))))
 
-    def batch(self, records: pl.DataFrame, places: Ints, form: tuple[str, ...]) -> Batch:
+    def batch(self, records: pl.DataFrame, places: Ints, findings: Findings) -> Batch:
         """The rows of these records. An empty first list gives a row, so that it is counted."""
         parts = []
         for bid_list, wanted in self._columns.items():
@@ -115,16 +114,15 @@ class Selection:
         for lookup in self._lookups:
             fields = {dotted(path): [path] for path in (*lookup.ids, *lookup.fields)}
             columns |= lookup.join((columns, origins), self._items(records, places, fields), places)
-        doubts = {}
         for price, notice in self._unread.items():
             found, holders = self._items(records, places, {"": [price]})
             holders = np.unique(holders[found[""].is_not_null().to_numpy()])
             if self._lists.paths and not self._plain.lists_to(price):  # else it names a winner
                 has_bid = columns[self.layout.bid].is_not_null().to_numpy()
                 holders = np.setdiff1d(holders, origins[has_bid])
-            doubts[notice] = places[holders]
+            findings.doubt(notice, places[holders])
         places = places[origins] if self._lists.paths else places
-        return Batch(columns, places, self.layout, form, doubts=doubts)
+        return Batch(columns, places, self.layout, findings=findings)
 
     def _items(
         self, records: pl.DataFrame, places: Ints, wanted: Columns, keep_empty: bool = False
@@ -182,7 +180,7 @@ def _common_sizes(arrays: Mapping[Path, pl.Series], places: Ints) -> pl.Series:
     for other in others:
         if len(rows := (other != sizes).arg_true()):
             raise RowError(
-                int(places[rows[0]]),
+                places[rows[0]],
                 f"the arrays {listed(sorted(map(dotted, arrays)))} differ in length, so their "
                 "values cannot be paired. Export one value per bid in each.",
             )

@@ -18,12 +18,11 @@ from reserve_cli.logs.columns.currency_columns import (
     bid_denomination,
     floor_denomination,
     is_far_from_bid,
-    overruled_column,
     possible_currency_columns,
+    rival_denomination,
 )
-from reserve_cli.logs.columns.layout import Denomination, Layout, Tie
+from reserve_cli.logs.columns.layout import Layout, Tie
 from reserve_cli.logs.columns.statuses import is_status_column
-from reserve_cli.logs.columns.units import stated_currency
 from reserve_cli.logs.messages import flag_text, listed, quoted
 from reserve_cli.logs.read_options import ReadOptions
 from reserve_cli.notices import Notice
@@ -73,13 +72,14 @@ class Header:
         keys = [key for key in self.partition if key.casefold() not in taken]
         return [name for name in (*self.own, *keys) if name.strip()]
 
-    def layout(self, options: ReadOptions, file_range: FileRange) -> Layout:
+    def layout(self, file_range: FileRange) -> Layout:
         """Assign every role, or say which flag would."""
+        options = file_range.options
         check_width(len(self.own), self.file)
         if file_range.whole_rows:
             return Layout((), spare=tuple(filter(str.strip, self.own)), read_spare=True)
         layout = self._with_essentials(self._from_flags(options), options)
-        layout = self._with_meaning(layout, options)
+        layout = self._with_statuses(self._with_currencies(layout, options), options)
         if options.wide:
             layout = self._with_buyer_columns(layout)
         self._check(layout)
@@ -133,51 +133,51 @@ class Header:
             bid = bid or choose(usual(known.BID, free, self.lists), "bid")
         return replace(layout, auction=auction, buyer=buyer, bid=bid, ties=tuple(ties))
 
-    def _with_meaning(self, layout: Layout, options: ReadOptions) -> Layout:
-        """Find the columns that give currencies, statuses and the type of auction."""
-        taken = {layout.buyer, layout.bid, *(name for _, name in layout.flagged), *self.arrays}
-        free = [name for name in self.names if name not in taken]
+    def _free(self, layout: Layout) -> list[str]:
+        """The columns that may say more about a bid: those with one name, one value and no role."""
+        taken = {layout.buyer, *layout.numbers, *layout.wide, *self.arrays}
+        return [
+            name for name, count in Counter(self.names).items() if count == 1 and name not in taken
+        ]
+
+    def _with_currencies(self, layout: Layout, options: ReadOptions) -> Layout:
         names, bid = [name for name in self.names if name not in self.arrays], layout.bid
         by_convention = bool(self.sparse or self.lists or options.currency)
-        denominations = [(bid, bid_denomination(bid, names, self.lists, self.sparse))] + [
-            (price, floor_denomination(price, bid, names, by_convention))
-            for price in layout.prices
-            if price != bid
-        ]
-        auction_type = next(iter(usual(known.AUCTION_TYPE, free, self.lists)), "")
-        if leaf(auction_type) == "auctiontype" and _AD_MANAGER_NAMES & set(map(leaf, names)):
-            auction_type = ""  # it tells Open Bidding from Ad Exchange, and not the price rule
-        with_units = [name for name in free if stated_currency(name)]
-        # A user who lists the wanted values of a column has decided what they mean.
-        decided = {condition.column for condition in layout.where if condition.equal}
-        statuses = [
-            name
-            for name in free
-            if (name == auction_type or is_status_column(name, bid))
-            and name not in decided
-            and self.names.count(name) == 1
-        ]
-        is_private = any("private" in leaf(name) for name in statuses)
-        unused = [name for name in free if name not in layout.used]
-        bare_floor = any(found == Denomination() for _, found in denominations[1:])
-        of_bid = denominations[0][1]
-        possible = [] if options.wide or of_bid.stated or of_bid.column else free
-        possible = [
-            name
-            for name in possible_currency_columns(bid, possible)
-            if name not in layout.by and self.names.count(name) == 1
-        ]
+        of_bid = bid_denomination(bid, names, self.lists, self.sparse)
+        others = {
+            p: floor_denomination(p, bid, names, by_convention) for p in layout.prices if p != bid
+        }
+        bare = (price for price, found in others.items() if not any(found))
+        is_known = options.wide or of_bid.stated or of_bid.column
+        unused = [name for name in self._free(layout) if name not in layout.by and not is_known]
         return replace(
             layout,
-            possible_currencies=tuple(possible),
-            denominations=tuple(denominations),
-            overruled_currency=overruled_column(bid, names, self.lists) if bare_floor else "",
+            denominations=((bid, of_bid), *others.items()),
+            rivals=tuple((p, rival_denomination(p, bid, of_bid, names, self.lists)) for p in bare),
+            possible_currencies=tuple(possible_currency_columns(bid, unused)),
+        )
+
+    def _with_statuses(self, layout: Layout, options: ReadOptions) -> Layout:
+        """Find the columns that say what kind of auction a bid was in, and what became of it."""
+        free, bid = self._free(layout), layout.bid
+        auction_type = next(iter(usual(known.AUCTION_TYPE, free, self.lists)), "")
+        if leaf(auction_type) == "auctiontype" and _AD_MANAGER_NAMES & set(map(leaf, self.names)):
+            auction_type = ""  # it tells Open Bidding from Ad Exchange, and not the price rule
+        if options.wide:
+            return replace(layout, auction_type=auction_type)
+        # A user who lists the wanted values of a column has decided what they mean.
+        decided = {condition.column for condition in layout.where if condition.equal}
+        undecided = (name for name in free if name not in decided)
+        statuses = [n for n in undecided if n == auction_type or is_status_column(n, bid)]
+        is_private = any("private" in leaf(name) for name in statuses)
+        unused = [name for name in free if name not in layout.used]
+        return replace(
+            layout,
             seat_owner="" if options.buyer_col else self._seat_owner(layout.buyer, free),
-            converted_bid=next(iter(usual(known.BID, with_units, self.lists)), ""),
             auction_type=auction_type,
-            statuses=() if options.wide else tuple(statuses),
+            statuses=tuple(statuses),
             deal=next(iter(usual(known.DEAL, free, self.lists)), "") if is_private else "",
-            caveats=() if options.wide else tuple(find_caveats(unused, bid, options).items()),
+            caveats=tuple(find_caveats(unused, bid, bool(options.bid_col))),
         )
 
     def _seat_owner(self, buyer: str, names: Sequence[str]) -> str:
@@ -188,9 +188,7 @@ class Header:
         return next(iter(usual(known.BUYER, around)), "")
 
     def _spare(self, layout: Layout) -> tuple[str, ...]:
-        taken = {*layout.auction, layout.buyer, *layout.numbers, *layout.wide}
-        taken.update(self.arrays, (name for name, n in Counter(self.names).items() if n > 1))
-        spare = [name for name in self.names if name not in taken]
+        spare = [name for name in self._free(layout) if name not in layout.auction]
         spare.sort(key=lambda name: (name not in self.partition, name.count(".")))
         return tuple(spare[:_MOST_SPARE_COLUMNS])
 

@@ -6,21 +6,21 @@ the price. A bid that was blocked, ineligible, late or in a fixed-price deal is 
 
 import re
 from collections.abc import Callable
-from enum import Enum
+from enum import IntEnum
 
 from reserve_cli.logs.columns.aliases import describes, fold, leaf, parent
 from reserve_cli.logs.columns.units import spaced
 from reserve_cli.logs.text.cell_escape import MISSING
 
 
-class Status(Enum):
-    SILENT = "says nothing"
-    DEMAND = "took part"
-    UNDER_FLOOR = "took part, and missed a floor"
-    EXCLUDED = "could not have won"
-    FILTERED = "could not have won, unless another column says that it only missed a floor"
-    PRIVATE = "could not have won, unless it is in a deal"
-    UNKNOWN = "is not known"
+class Status(IntEnum):
+    SILENT = 0  # says nothing
+    DEMAND = 1  # took part
+    UNDER_FLOOR = 2  # took part, and missed a floor
+    EXCLUDED = 3  # could not have won
+    FILTERED = 4  # could not have won, unless another column says that it only missed a floor
+    PRIVATE = 5  # could not have won, unless it is in a deal
+    UNKNOWN = 6
 
 
 # These are matched against lower-case words with single spaces.

@@ -35,9 +35,10 @@ def one_row_per_bid(batch: Batch, file_range: FileRange) -> Batch:
     columns = {name: column.gather(rows) for name, column in shared.items()}
     columns[BUYER] = pl.Series(buyers, dtype=pl.String).gather(which)
     columns[BID] = pl.concat(cells, rechunk=True).gather(which * len(batch) + rows)
-    notes = [*batch.notes, *([not_buyers(text_columns)] if len(buyers) < len(layout.wide) else [])]
+    if len(buyers) < len(layout.wide):
+        batch.findings.warnings.append(not_buyers(text_columns))
     layout = replace(layout, wide=tuple(buyers))
-    return replace(batch, columns=columns, places=batch.places[rows], layout=layout, notes=notes)
+    return replace(batch, columns=columns, places=batch.places[rows], layout=layout)
 
 
 def _prices(column: pl.Series) -> pl.Series:

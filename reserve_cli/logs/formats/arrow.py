@@ -8,22 +8,13 @@ import polars as pl
 
 from reserve_cli.logs import input_limits
 from reserve_cli.logs.batch import Batch, FileRange
-from reserve_cli.logs.formats.frames import (
-    Form,
-    FrameReader,
-    checked_frame,
-    coalesce,
-    polars_schema,
-)
-from reserve_cli.logs.read_options import ReadOptions
+from reserve_cli.logs.formats.frames import FrameReader, checked_frame, coalesce, polars_schema
 
 # ORC does not say how large its rows are, so few are decoded at a time. More would be faster.
 _ORC_ROWS = 2048
 
 
-def ipc_batches(
-    stream: BinaryIO, file_range: FileRange, options: ReadOptions, form: Form
-) -> Iterator[Batch]:
+def ipc_batches(stream: BinaryIO, file_range: FileRange) -> Iterator[Batch]:
     import pyarrow as pa
 
     is_file = stream.read(6) == b"ARROW1"
@@ -39,7 +30,7 @@ def ipc_batches(
         records = map(file.get_batch, range(file.num_record_batches))
     else:
         records = file = pa.ipc.open_stream(data)
-    reader = FrameReader(polars_schema(file.schema), file_range, options)
+    reader = FrameReader(polars_schema(file.schema), file_range)
     most = max(1, reader.most_records // 2)  # held twice: by pyarrow and by polars
 
     def slices() -> Iterator[pl.DataFrame]:
@@ -48,25 +39,23 @@ def ipc_batches(
             for first in range(0, record.num_rows, most):
                 yield checked_frame(record.select(reader.top_level).slice(first, most))
 
-    for batch in reader.batches(coalesce(slices(), most), 0, form):
+    for batch in reader.batches(coalesce(slices(), most)):
         yield batch
         if mapped is not None:
             mapped.madvise(mmap.MADV_DONTNEED)
 
 
-def orc_batches(
-    stream: BinaryIO, file_range: FileRange, options: ReadOptions, form: Form
-) -> Iterator[Batch]:
+def orc_batches(stream: BinaryIO, file_range: FileRange) -> Iterator[Batch]:
     from pyarrow import dataset
 
     file = dataset.OrcFileFormat().make_fragment(stream)
     if not file.count_rows():  # Hive writes such files with no columns either
         return
-    reader = FrameReader(polars_schema(file.physical_schema), file_range, options)
+    reader = FrameReader(polars_schema(file.physical_schema), file_range)
     records = file.to_batches(
         columns=reader.top_level,
         batch_size=min(_ORC_ROWS, input_limits.BATCH_ROWS),
         batch_readahead=0,
         use_threads=False,
     )
-    yield from reader.batches(coalesce(map(checked_frame, records), reader.most_records), 0, form)
+    yield from reader.batches(coalesce(map(checked_frame, records), reader.most_records))

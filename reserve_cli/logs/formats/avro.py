@@ -19,8 +19,7 @@ from reserve_cli.logs.batch import Batch, FileRange
 from reserve_cli.logs.columns.fields import Path, check_depth, path_tree
 from reserve_cli.logs.columns.roles import check_width
 from reserve_cli.logs.formats.detect import DECOMPRESSORS, check_inflation
-from reserve_cli.logs.formats.frames import Form, FrameReader, coalesce
-from reserve_cli.logs.read_options import ReadOptions
+from reserve_cli.logs.formats.frames import FrameReader, coalesce
 
 _SYNC_BYTES = 16
 _DECODED_BYTES = 1 << 20  # as Python objects, records take about 30 times their stored size
@@ -39,9 +38,7 @@ _TYPES: dict[str, pl.DataType] = {
 _UNUSABLE = pl.List(pl.String)  # stands for mixed unions, which no role can use
 
 
-def avro_batches(
-    stream: BinaryIO, file_range: FileRange, options: ReadOptions, form: Form
-) -> Iterator[Batch]:
+def avro_batches(stream: BinaryIO, file_range: FileRange) -> Iterator[Batch]:
     from fastavro import parse_schema, schemaless_reader
 
     name = file_range.source.name
@@ -58,7 +55,7 @@ def avro_batches(
     dtype = _Types(named, name).of(schema, 0)
     if not isinstance(dtype, pl.Struct):
         raise ValueError("its rows are not records")
-    reader = FrameReader(dtype.to_schema(), file_range, options)
+    reader = FrameReader(dtype.to_schema(), file_range)
     wanted = _pruned(dtype, reader.paths).to_schema()
 
     def frames() -> Iterator[pl.DataFrame]:
@@ -72,7 +69,7 @@ def avro_batches(
             if block.tell() != len(data):
                 raise ValueError("a block is longer than its records")
 
-    yield from reader.batches(coalesce(frames(), reader.most_records), 0, form)
+    yield from reader.batches(coalesce(frames(), reader.most_records))
 
 
 def _blocks(

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import BinaryIO
 
 import polars as pl
-from isal import igzip, isal_zlib
+from isal import igzip
 
 from reserve_cli.errors import InputError, ReserveError
 from reserve_cli.logs import input_limits
@@ -54,14 +54,6 @@ def identify(stream: BinaryIO, name: str) -> Content:
     return Content(name, stream, found.name if found else TEXT, compression)
 
 
-def damaged(name: str, form: str, cause: object) -> InputError:
-    detail = "".join(filter(str.isprintable, str(cause).partition("\n")[0]))[:160]
-    return InputError(
-        f"{name} is cut short or corrupt: it cannot be read as {form} ({detail}). "
-        "Copy or export it again, or wait until it is fully written."
-    )
-
-
 @contextmanager
 def decoding(name: str, form: str) -> Iterator[None]:
     """Report a decoder's failure as a corrupt file. They raise errors of every kind, and panics.
@@ -73,7 +65,11 @@ def decoding(name: str, form: str) -> Iterator[None]:
     except (ReserveError, MemoryError):
         raise
     except (Exception, pl.exceptions.PanicException) as error:
-        raise damaged(name, form, error) from None
+        detail = "".join(filter(str.isprintable, str(error).partition("\n")[0]))[:160]
+        raise InputError(
+            f"{name} is cut short or corrupt: it cannot be read as {form} ({detail}). "
+            "Copy or export it again, or wait until it is fully written."
+        ) from None
 
 
 def check_inflation(name: str, inflated: int, stored: int) -> None:
@@ -87,16 +83,11 @@ def check_inflation(name: str, inflated: int, stored: int) -> None:
 def _inflate(stream: BinaryIO, compression: str, name: str, size: int) -> Iterator[bytes]:
     read = DECOMPRESSORS[compression](stream)
     total = 0
-    while True:
-        try:
-            chunk = read(size)
-        except (EOFError, isal_zlib.error, OSError) as error:  # type: ignore[misc]
-            raise damaged(name, compression, error) from None
-        if not chunk:
-            return
-        total += len(chunk)
-        check_inflation(name, total, stream.tell())
-        yield chunk
+    with decoding(name, compression):
+        while chunk := read(size):
+            total += len(chunk)
+            check_inflation(name, total, stream.tell())
+            yield chunk
 
 
 class _Unclosable:

@@ -9,7 +9,7 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, islice
 
 import polars as pl
 
@@ -18,62 +18,54 @@ from reserve_cli.logs.columns.aliases import leaf, names_prices
 from reserve_cli.logs.columns.roles import MissingColumnError
 from reserve_cli.logs.formats.json_text import JsonDecoder
 from reserve_cli.logs.messages import listed
-from reserve_cli.logs.read_options import ReadOptions
 from reserve_cli.logs.text.blocks import Block
 from reserve_cli.logs.text.cell_escape import MISSING
 
-Read = Callable[[FileRange, ReadOptions], Iterator[Batch]]
+Read = Callable[[FileRange], Iterator[Batch]]
 
 _SAMPLE_CELLS = 20
 _COUNT = re.compile(r"(n|num|no|total|count)(of)?bids")
 
 
-def with_embedded_json(read: Read, file_range: FileRange, options: ReadOptions) -> Iterator[Batch]:
+def with_embedded_json(read: Read, file_range: FileRange) -> Iterator[Batch]:
     """The batches that `read` gives, unless the bids lie in JSON that it takes for text."""
-    batches = read(file_range, options)
+    batches = read(file_range)
     try:
-        first = next(batches, None)
+        first = list(islice(batches, 1))
     except MissingColumnError:
-        if not (found := _unpacked(read, file_range, options)):
+        if not (unpacked := _unpacked(read, file_range)):
             raise
-        yield from found
-        return
-    if first is None:
-        return
-    if _may_hide_bids(first, options) and (found := _unpacked(read, file_range, options)):
-        yield from found
-        return
-    yield first
-    del first  # or it would be held while the rest is read
-    yield from batches
+    else:
+        hidden = first and _may_hide_bids(first[0], file_range.options.bid_list)
+        unpacked = _unpacked(read, file_range) if hidden else None
+        if first and not unpacked:
+            yield first.pop()  # so that it is not held while the rest is read
+    yield from unpacked or batches
 
 
-def _may_hide_bids(batch: Batch, options: ReadOptions) -> bool:
+def _may_hide_bids(batch: Batch, bid_list: str | None) -> bool:
     """Whether a flat row's bid is an array, or only the winner among those in another column."""
     layout = batch.layout
     if layout.bid_lists or not layout.bid or not len(batch):
         return False
     named = (n for n in layout.spare if names_prices(n) and not _COUNT.fullmatch(leaf(n)))
-    return bool(options.bid_list or any(named) or str(batch.columns[layout.bid][0])[:1] == "[")
+    return bool(bid_list or any(named) or str(batch.columns[layout.bid][0])[:1] == "[")
 
 
-def _unpacked(read: Read, file_range: FileRange, options: ReadOptions) -> Iterator[Batch] | None:
+def _unpacked(read: Read, file_range: FileRange) -> Iterator[Batch] | None:
     """None if no column holds JSON."""
-    batches = read(replace(file_range, whole_rows=True), options)
+    batches = read(replace(file_range, whole_rows=True))
     first = next(batches, None)
     if not first or not (names := [n for n, cells in first.columns.items() if _is_json(cells)]):
         return None
-    decoder = JsonDecoder(file_range, options)
+    decoder = JsonDecoder(file_range)
 
     def decoded(batch: Batch) -> Batch:
         block = Block(_as_lines(batch, names), int(batch.places[0]) - 1, len(batch), False, False)
         form = (*batch.form, f"JSON in {listed(names, 3)}")
-        inner = decoder.decode(decoder.survey(block), batch.places, form)
-        inner.skips.counts.update(batch.skips.counts)
-        inner.skips.examples.update(batch.skips.examples)
-        return replace(
-            inner, lines=batch.lines, notes=batch.notes, doubts=batch.doubts | inner.doubts
-        )
+        inner = decoder.decode(decoder.survey(block), batch.places)
+        inner.findings.absorb(batch.findings)
+        return replace(inner, form=form, lines=batch.lines)
 
     return (decoded(batch) for batch in chain([first], batches) if len(batch))
 

@@ -12,10 +12,7 @@ from reserve_cli.logs.batch import Batch, FileRange, count_from
 from reserve_cli.logs.columns.fields import Fields, dotted
 from reserve_cli.logs.columns.nested import Selection
 from reserve_cli.logs.columns.roles import header_fit
-from reserve_cli.logs.read_options import ReadOptions
-from reserve_cli.logs.summary.batch_stats import NAMED_BY_FLAG
-
-Form = tuple[str, ...]
+from reserve_cli.logs.summary.batch_stats import NAMED_BY_FLAG, Findings
 
 _BIDS_PER_RECORD = 16  # a guess; a lower one makes batches of nested records larger
 _MOST_JOINED_FRAMES = 4096  # more makes fewer batches of tiny frames, each slower to join
@@ -24,66 +21,65 @@ _MOST_JOINED_FRAMES = 4096  # more makes fewer batches of tiny frames, each slow
 class FrameReader:
     """Chooses the columns from a schema, and turns frames that have them into batches."""
 
-    def __init__(
-        self, schema: Mapping[str, Any], file_range: FileRange, options: ReadOptions
-    ) -> None:
-        source = file_range.source
-        self._given_names: dict[str, str] = {}
-        fields = Fields.of_schema(schema, source.name)
-        if (
-            options.columns
-            and header_fit([*map(dotted, fields.leaves), *source.partition], options) < 1
-        ):
-            options.check_column_count(len(schema), source.name)
-            pairs = zip(schema, options.column_names, strict=True)
-            self._given_names = {stored: given or stored for stored, given in pairs}
-            if len(set(self._given_names.values())) < len(schema):
-                raise InputError(f"--columns gives two columns of {source.name} the same name.")
-            schema = {self._given_names[name]: dtype for name, dtype in schema.items()}
-            fields = Fields.of_schema(schema, source.name)
-        self._selection = Selection(fields, file_range, options)
+    def __init__(self, schema: Mapping[str, Any], file_range: FileRange) -> None:
+        name, self._start = file_range.source.name, file_range.start
+        self._given = _given_names(schema, file_range)
+        schema = {self._given.get(stored, stored): dtype for stored, dtype in schema.items()}
+        self._selection = Selection(Fields.of_schema(schema, name), file_range)
         self.layout = self._selection.layout
-        stored = {given: name for name, given in self._given_names.items()}
+        stored = {given: name for name, given in self._given.items()}
         self.paths = [(stored.get(path[0], path[0]), *path[1:]) for path in self._selection.paths]
         self.top_level = list(dict.fromkeys(path[0] for path in self.paths))
         self.has_lists = bool(self.layout.bid_lists or file_range.whole_rows)
-        self.most_records = max(
-            1, self.layout.batch_rows // (_BIDS_PER_RECORD if self.has_lists else 1)
-        )
+        per_record = _BIDS_PER_RECORD if self.has_lists else 1
+        self.most_records = max(1, self.layout.batch_rows // per_record)
 
-    def batches(self, frames: Iterable[pl.DataFrame], first: int, form: Form) -> Iterator[Batch]:
-        """`first` is the number of records in the file before these frames."""
-        form = (*form, NAMED_BY_FLAG) if self._given_names else form
+    def batches(self, frames: Iterable[pl.DataFrame], *form: str) -> Iterator[Batch]:
+        """`frames` hold the records of the range, in order."""
+        form = (*form, NAMED_BY_FLAG) if self._given else form
+        first = self._start + 1
         for whole in frames:
-            for frame in whole.iter_slices(self.most_records):
-                if self._given_names:
-                    frame = frame.rename(self._given_names, strict=False)
-                yield self._selection.batch(frame, count_from(first + 1, len(frame)), form)
+            for frame in whole.rename(self._given, strict=False).iter_slices(self.most_records):
+                batch = self._selection.batch(frame, count_from(first, len(frame)), Findings())
+                yield replace(batch, form=form)
                 first += len(frame)
 
 
-def frame_ranges(file_range: FileRange) -> list[FileRange]:
-    source, step = file_range.source, input_limits.BATCH_ROWS
+def _given_names(schema: Mapping[str, Any], file_range: FileRange) -> dict[str, str]:
+    """What --columns calls each stored column, unless the file's own names will do."""
+    source, options = file_range.source, file_range.options
+    if not options.columns:
+        return {}
+    own = map(dotted, Fields.of_schema(schema, source.name).leaves)
+    if header_fit([*own, *source.partition], options) == 1:
+        return {}
+    options.check_column_count(len(schema), source.name)
+    given = {old: new or old for old, new in zip(schema, options.column_names, strict=True)}
+    if len(set(given.values())) < len(schema):
+        raise InputError(f"--columns gives two columns of {source.name} the same name.")
+    return given
+
+
+def frame_ranges(whole: FileRange) -> list[FileRange]:
+    source, step = whole.source, input_limits.BATCH_ROWS
     if not isinstance(source.frame, pl.DataFrame):
-        return [file_range]
+        return [whole]
     return [
-        FileRange(replace(source, frame=source.frame.slice(start, step)), start)
+        replace(whole, source=replace(source, frame=source.frame.slice(start, step)), start=start)
         for start in range(0, max(1, len(source.frame)), step)
     ]
 
 
-def frame_batches(
-    frame: pl.DataFrame | pl.LazyFrame, file_range: FileRange, options: ReadOptions
-) -> Iterator[Batch]:
+def frame_batches(frame: pl.DataFrame | pl.LazyFrame, file_range: FileRange) -> Iterator[Batch]:
     try:
-        reader = FrameReader(frame.collect_schema(), file_range, options)
-        frames: Iterable[pl.DataFrame]
-        if isinstance(frame, pl.DataFrame):
-            frames = [frame]
+        reader = FrameReader(frame.collect_schema(), file_range)
+        wanted = frame.select(pl.selectors.by_name(reader.top_level))
+        if isinstance(wanted, pl.DataFrame):
+            yield from reader.batches([wanted], "frame")
         else:
-            wanted = frame.select(pl.selectors.by_name(reader.top_level))
-            frames = wanted.collect_batches(chunk_size=reader.most_records)
-        yield from reader.batches(frames, file_range.start, ("frame",))
+            yield from reader.batches(
+                wanted.collect_batches(chunk_size=reader.most_records), "frame"
+            )
     except pl.exceptions.PolarsError as error:
         raise InputError(f"Cannot compute {file_range.source.name}: {error}") from None
 

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import closing, suppress
 from copy import deepcopy
 from dataclasses import replace
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ from reserve_cli.logs.columns.fields import Fields, Path, path_tree
 from reserve_cli.logs.columns.layout import Layout
 from reserve_cli.logs.columns.nested import Selection
 from reserve_cli.logs.columns.roles import bid_columns
-from reserve_cli.logs.formats.detect import damaged
+from reserve_cli.logs.formats.detect import decoding
 from reserve_cli.logs.formats.json_fields import JsonFields
 from reserve_cli.logs.formats.json_records import (
     is_json_lines,
@@ -34,8 +35,7 @@ from reserve_cli.logs.formats.json_records import (
     without_log_prefix,
 )
 from reserve_cli.logs.read_ahead import read_ahead
-from reserve_cli.logs.read_options import ReadOptions
-from reserve_cli.logs.summary.batch_stats import Skips
+from reserve_cli.logs.summary.batch_stats import Findings
 from reserve_cli.logs.text.blocks import Block, Text, last_line_end
 
 Schema = dict[str, pl.DataType]
@@ -67,9 +67,8 @@ class JsonReader:
 
     header_bytes = 0
 
-    def __init__(self, text: Text, file_range: FileRange, options: ReadOptions) -> None:
-        self._text, self._range, self._options = text, file_range, options
-        self._decoder = JsonDecoder(file_range, options)
+    def __init__(self, text: Text, file_range: FileRange) -> None:
+        self.text, self._range, self._decoder = text, file_range, JsonDecoder(file_range)
         self._prefixed = not looks_like_json(text.head)
         self.by_lines = self._prefixed or is_json_lines(text.head)
 
@@ -77,19 +76,20 @@ class JsonReader:
         return 0
 
     def batches(self, start: int, stop: int | None) -> Iterator[Batch]:
-        chunks, fields = self._text.chunks(start, stop), self._decoder.fields
+        chunks, fields = self.text.chunks(start, stop), self._decoder.fields
         if self.by_lines:  # so that every range of the file knows the usual fields
-            lines = past_comments(self._text.head).split(b"\n", 200)[:200]
+            lines = past_comments(self.text.head).split(b"\n", 200)[:200]
             fields.learn(map(without_log_prefix, lines) if self._prefixed else lines)
         else:
             chunks = one_per_line(chunks)
-        most = input_limits.BATCH_ROWS // max(1, len(fields.leaves) if self._options.wide else 1)
-        blocks = self._text.blocks(chunks, 0, last_line_end, most)
+        wide = self._range.options.wide
+        most = input_limits.BATCH_ROWS // max(1, len(fields.leaves) if wide else 1)
+        blocks = self.text.blocks(chunks, 0, last_line_end, most)
         if self._prefixed:
             blocks = (replace(block, data=without_log_prefix(block.data)) for block in blocks)
         surveyed = (self._decoder.survey(block) for block in blocks)
         # Decoding uses every core, and would otherwise wait for each block to be read and scanned.
-        is_long = stop is None and self._range.source.size > input_limits.SMALL_FILE_BYTES
+        is_long = stop is None and not self._range.source.is_small
         if is_long and pl.thread_pool_size() > 1:
             surveyed = read_ahead(surveyed)
         with closing(surveyed):
@@ -97,20 +97,19 @@ class JsonReader:
 
     def _batch(self, surveyed: _Surveyed) -> Batch:
         block = surveyed.block
-        form = ("JSON Lines" if self.by_lines else "JSON", *self._text.form(block))
+        form = ("JSON Lines" if self.by_lines else "JSON", *self.text.form(block))
         form += ("after a log prefix",) * self._prefixed
-        places = count_from(block.before + 1, block.lines)
-        batch = self._decoder.decode(surveyed, places, form)
+        batch = self._decoder.decode(surveyed, count_from(block.before + 1, block.lines))
         lines = block.before + block.lines if self.by_lines else None
-        return replace(batch, lines=lines, notes=block.notes)
+        return replace(batch, form=form, lines=lines)
 
 
 class JsonDecoder:
     """Turns the blocks of one file into batches. Each line is a record."""
 
-    def __init__(self, file_range: FileRange, options: ReadOptions) -> None:
-        self._range, self._options, self._name = file_range, options, file_range.source.name
-        self.fields = JsonFields(self._name, options)
+    def __init__(self, file_range: FileRange) -> None:
+        self._range, self._name = file_range, file_range.source.name
+        self.fields = JsonFields(self._name, file_range.options)
 
     def survey(self, block: Block) -> _Surveyed:
         openers = b"\n" + block.data.translate(None, _OTHER_THAN_OPENERS)
@@ -120,22 +119,20 @@ class JsonDecoder:
         all_objects = openers.count(b"\n{") == block.lines and block.data.lstrip().startswith(b"{")
         return _Surveyed(block, deepcopy(self.fields), selection, all_objects, b"[{" in openers)
 
-    def decode(self, surveyed: _Surveyed, places: Ints, form: tuple[str, ...]) -> Batch:
+    def decode(self, surveyed: _Surveyed, places: Ints) -> Batch:
         """The batch, read again while its lines show lists that the sample missed."""
         block, fields, selection, all_objects, has_lists = surveyed
         schema: Schema = {"": pl.String()}
         if selection:
             schema = _schema(selection.fields, selection.paths)
-        skips, found = Skips(), places
-        try:
+        findings, found = Findings(), places
+        with decoding(self._name, "JSON"):
             records = _read_whole(block, schema) if all_objects else None
             if records is None:
-                records, found = _read_line_by_line(block, schema, places, skips)
-        except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
-            raise damaged(self._name, "JSON", error) from None
+                records, found = _read_line_by_line(block, schema, places, findings)
         if selection is None:
-            return Batch({}, found, Layout(()), form, skips=skips)
-        batch = replace(selection.batch(records, found, form), skips=skips)
+            return Batch({}, found, Layout(()), findings=findings)
+        batch = selection.batch(records, found, findings)
         known = set(fields.lists)
         if has_lists and batch.layout.bid and len(unread := _unread_lines(block, batch, places)):
             kinds = unread.unique(["keys", "read"], keep="first", maintain_order=True)
@@ -143,16 +140,16 @@ class JsonDecoder:
             if fields.lists != known:
                 fields.learn(unread["line"].cast(pl.Binary))
                 again = surveyed._replace(selection=self._select(fields, block))
-                return self.decode(again, places, form)
+                return self.decode(again, places)
         return batch
 
     def _select(self, fields: JsonFields, block: Block) -> Selection | None:
         """The fields to read, or None if the block has only responses without bids."""
-        options = self._options
+        options = self._range.options
 
         def select() -> Selection:
             copy = Fields(dict(fields.leaves), set(fields.lists), set(fields.maps))
-            return Selection(copy, self._range, options, sparse=True)
+            return Selection(copy, self._range, sparse=True)
 
         top_level = {path[0] for path in (*fields.leaves, *fields.lists)}
         if {"format_version", "reserves"} <= top_level:
@@ -195,10 +192,9 @@ def _unread_lines(block: Block, batch: Batch, places: Ints) -> pl.DataFrame:
     """The lines that have the price's key more often than they gave bids."""
     key = json.dumps(batch.layout.bid.rpartition(".")[2])
     priced = batch.places[batch.columns[batch.layout.bid].is_not_null().to_numpy()]
-    text = pl.Series([block.data], dtype=pl.Binary).cast(pl.String)
-    if text.str.count_matches(key, literal=True)[0] <= len(priced):
+    if block.data.count(key.encode()) <= len(priced):
         return pl.DataFrame()
-    lines = text.str.split("\n")[0].head(len(places))
+    lines = pl.read_lines(block.data).to_series()
     read = np.bincount(priced - places[0], minlength=places[-1] - places[0] + 1)[places - places[0]]
     keys = lines.str.count_matches(key, literal=True)
     return pl.DataFrame({"line": lines, "keys": keys, "read": read}).filter(keys > pl.Series(read))
@@ -221,9 +217,9 @@ def _read_whole(block: Block, schema: Schema) -> pl.DataFrame | None:
 
 
 def _read_line_by_line(
-    block: Block, schema: Schema, places: Ints, skips: Skips
+    block: Block, schema: Schema, places: Ints, findings: Findings
 ) -> tuple[pl.DataFrame, Ints]:
-    """The records and their places, by way of Python's parser. Bad lines go to `skips`."""
+    """The records and their places, by way of Python's parser. Bad lines go to `findings`."""
     lines = block.data.split(b"\n")[:-1]
     shape = pl.Struct(schema)
     texts, counts = ["{}"], []
@@ -234,11 +230,12 @@ def _read_line_by_line(
     bad = (np.array(counts) == 0) & np.array([bool(past_comments(line)) for line in lines])
     if block.unfinished and bad[-1]:
         raise RowError(
-            int(places[-1]),
+            places[-1],
             "the file ends in the middle of a record, so it seems cut short. "
             "Copy or export it again.",
         )
-    skips.add("no valid JSON object", bad, places, lambda row: lines[row].decode().strip())
+    shown = (line.decode().strip() for line in compress(lines, bad))
+    findings.skip("no valid JSON object", places[bad], shown)
     records = pl.read_ndjson("\n".join(texts).encode(), schema=schema).slice(1)
     return records, np.repeat(places, counts)
 

@@ -1,56 +1,52 @@
 """Batches from Parquet. polars decodes small row groups whole, and pyarrow large ones by page."""
 
+import math
 from collections.abc import Iterator, Sequence
-from itertools import groupby
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import polars as pl
 
 from reserve_cli.logs import input_limits
-from reserve_cli.logs.batch import Batch, FileRange, RowGroup
+from reserve_cli.logs.batch import Batch, FileRange
 from reserve_cli.logs.columns.fields import Path
-from reserve_cli.logs.formats.detect import Content, decoding
-from reserve_cli.logs.formats.frames import (
-    Form,
-    FrameReader,
-    checked_frame,
-    coalesce,
-    polars_schema,
-)
-from reserve_cli.logs.read_options import ReadOptions
+from reserve_cli.logs.formats.frames import FrameReader, checked_frame, coalesce, polars_schema
 from reserve_cli.logs.sources import Source
 
 
-def parquet_ranges(content: Content, whole: FileRange, options: ReadOptions) -> list[FileRange]:
-    with decoding(content.name, content.format):
-        groups = _row_groups(content.stream)
-    share = sum(group.rows for group in groups) // input_limits.RANGES_PER_FILE
-    runs = _runs(groups, max(input_limits.BATCH_ROWS, share), float("inf"))
-    return [FileRange(whole.source, run[0].first_row, groups=tuple(run)) for run in runs] or [whole]
+class RowGroup(NamedTuple):
+    number: int
+    first_row: int
+    rows: int
+    size: int  # uncompressed bytes, of all columns
 
 
-def parquet_batches(
-    stream: BinaryIO, file_range: FileRange, options: ReadOptions, form: Form
-) -> Iterator[Batch]:
-    groups = [group for group in file_range.groups or _row_groups(stream) if group.rows]
+def parquet_cuts(stream: BinaryIO) -> list[int]:
+    """The rows at which ranges of whole row groups start, and the end of the last."""
+    groups = _row_groups(stream)
+    rows = sum(group.rows for group in groups)
+    runs = _runs(
+        groups, max(input_limits.BATCH_ROWS, rows // input_limits.RANGES_PER_FILE), math.inf
+    )
+    return [*(run[0].first_row for run in runs), rows]
+
+
+def parquet_batches(stream: BinaryIO, file_range: FileRange) -> Iterator[Batch]:
+    start, stop = file_range.start, file_range.stop or math.inf
+    groups = [group for group in _row_groups(stream) if start <= group.first_row < stop]
     if not groups:
         return
     scan = _scan(file_range.source, stream)
     schema = polars_schema(_open(stream).schema_arrow) if scan is None else scan.collect_schema()
-    reader = FrameReader(schema, file_range, options)
-
-    def fits(group: RowGroup) -> bool:
-        """The number of rows says nothing of how many items their lists hold."""
-        small = group.rows <= reader.most_records and group.size <= input_limits.ROW_GROUP_BYTES
-        return small and not reader.has_lists
-
-    for small, alike in groupby(groups, fits):
-        run = list(alike)
-        if small and scan is not None:
-            frames = _by_row_groups(scan, run, reader)
-        else:
-            frames = coalesce(_by_pages(stream, run, reader), reader.most_records)
-        yield from reader.batches(frames, run[0].first_row, form)
+    reader = FrameReader(schema, file_range)
+    # The number of rows says nothing of how many items their lists hold.
+    small = not reader.has_lists and all(
+        group.rows <= reader.most_records and group.size <= input_limits.ROW_GROUP_BYTES
+        for group in groups
+    )
+    if small and scan is not None:
+        yield from reader.batches(_by_row_groups(scan, groups, reader))
+    else:
+        yield from reader.batches(coalesce(_by_pages(stream, groups, reader), reader.most_records))
 
 
 def _open(stream: BinaryIO, **settings: Any) -> Any:
@@ -66,7 +62,7 @@ def _row_groups(stream: BinaryIO) -> list[RowGroup]:
         stored = metadata.row_group(number)
         groups.append(RowGroup(number, first_row, stored.num_rows, stored.total_byte_size))
         first_row += stored.num_rows
-    return groups
+    return [group for group in groups if group.rows]
 
 
 def _scan(source: Source, stream: BinaryIO) -> pl.LazyFrame | None:

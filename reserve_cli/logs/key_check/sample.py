@@ -8,7 +8,8 @@ import polars as pl
 
 from reserve_cli.compute.runner import Runner
 from reserve_cli.errors import InputError
-from reserve_cli.logs.reader import ReadPlan, ReadTask, cleaners
+from reserve_cli.logs.batch import FileRange
+from reserve_cli.logs.reader import ReadPlan, cleaners
 from reserve_cli.logs.values.ids import CellError, as_text, column_keys
 from reserve_cli.logs.values.text_hash import hash_text
 
@@ -23,16 +24,16 @@ def read_sample(plan: ReadPlan, runner: Runner, with_gaps: bool = False) -> pl.D
     """The first rows of each file in a few tasks spread over the log."""
     count = min(len(plan.tasks), _TASKS)
     tasks = (plan.tasks[index * len(plan.tasks) // count] for index in range(count))
-    ranges = [replace(part, read_spare=True) for task in tasks for part in task.ranges]
-    starts = [(ReadTask((part,), plan.options), _ROWS // len(ranges)) for part in ranges]
+    ranges = [replace(part, read_spare=True) for task in tasks for part in task]
+    starts = [(file_range, _ROWS // len(ranges)) for file_range in ranges]
     parts = [part for part in runner.map(_first_rows, starts) if len(part)]
     sample = pl.concat(parts or [pl.DataFrame()], how="diagonal")
     return pl.DataFrame([column for column in sample if with_gaps or not column.null_count()])
 
 
-def _first_rows(task: ReadTask, most_rows: int) -> pl.DataFrame:
+def _first_rows(file_range: FileRange, most_rows: int) -> pl.DataFrame:
     with suppress(InputError):  # a column that the log does not need may be unreadable
-        for cleaner, rows in cleaners(task):
+        for cleaner, rows in cleaners((file_range,)):
             batch = cleaner.kept_batch
             if not len(rows.bid) or not (key := batch.layout.auction):
                 continue

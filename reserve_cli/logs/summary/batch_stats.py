@@ -1,11 +1,13 @@
 """What one batch adds to the summary of a log."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from itertools import repeat
+from typing import Any
 
-import numpy as np
-
-from reserve_cli.arrays import Ints, Mask
+from reserve_cli.arrays import Ints
+from reserve_cli.logs.columns.layout import Layout
 from reserve_cli.notices import Notice
 
 EXAMPLES = 3
@@ -14,24 +16,36 @@ NAMED_BY_FLAG = "named by --columns"  # in the form of a typed file
 
 
 @dataclass
-class Skips:
-    """Bad rows by reason: how many, and the place and text of the first few."""
+class Findings:
+    """What the parser and the cleaner have to say about some rows."""
 
-    counts: dict[str, int] = field(default_factory=dict)
-    examples: dict[str, list[tuple[int, str]]] = field(default_factory=dict)
+    warnings: list[Notice] = field(default_factory=list)
+    # Rows by the reason for skipping them, or by the Notice that says why they are in doubt.
+    counts: Counter[str] = field(default_factory=Counter)
+    examples: dict[str, list[tuple[Any, str]]] = field(default_factory=dict)  # place and text
 
-    def add(self, reason: str, bad: Mask, places: Ints, text_of: Callable[[int], object]) -> None:
-        rows = np.flatnonzero(bad)
-        if len(rows):
-            self.counts[reason] = self.counts.get(reason, 0) + len(rows)
-            for row in rows[:EXAMPLES].tolist():
-                text = text_of(row)
-                example = int(places[row]), "" if text is None else str(text)[:100]
-                self.examples.setdefault(reason, []).append(example)
+    def skip(self, reason: str, places: Ints, texts: Iterable[object]) -> None:
+        for place, text in zip(places[:EXAMPLES].tolist(), texts, strict=False):
+            example = place, "" if text is None else str(text)[:100]
+            self.examples.setdefault(reason, []).append(example)
+        self.counts += Counter({reason: len(places)})
+
+    def doubt(self, notice: Notice, places: Ints) -> None:
+        """Rows read with a warning, which has {rows}, {records} or {bids} for their number."""
+        self.skip(notice, places, repeat(""))
+
+    def absorb(self, other: "Findings", prefix: str = "", offset: int = 0) -> None:
+        """With a `prefix`, such as `bids.csv line `, the places are kept as text."""
+        self.warnings += other.warnings
+        self.counts += other.counts
+        for reason, examples in other.examples.items():
+            kept = self.examples.setdefault(reason, [])
+            for place, text in examples[: max(0, EXAMPLES - len(kept))]:
+                kept.append((f"{prefix}{place + offset}" if prefix else place, text))
 
     @property
-    def total(self) -> int:
-        return sum(self.counts.values())
+    def skipped(self) -> Counter[str]:
+        return Counter({r: count for r, count in self.counts.items() if not isinstance(r, Notice)})
 
 
 @dataclass
@@ -42,37 +56,34 @@ class BatchStats:
     start: int  # of the range, which orders the ranges of a file
     lines: int | None  # where places are lines: those of the range, up to this batch's end
     form: tuple[str, ...]
-    columns: dict[str, list[str]]
+    layout: Layout
+    findings: Findings
     rows: int
-    skips: Skips
     kept: int = 0
     no_bids: int = 0
     filtered: int = 0
     weightless: int = 0
     control: int = 0  # kept rows that --control marks
-    # Rows that were read in spite of a doubt, by its warning: how many, and the first's place.
-    oddities: dict[Notice, tuple[int, int]] = field(default_factory=dict)
-    seen: dict[str, list[str]] = field(default_factory=dict)  # values of --where, --control columns
-    # Bids by status column and value: those left out, and those kept with an unknown status.
-    excluded: dict[str, dict[str, int]] = field(default_factory=dict)
+    # These count rows by column and value. `totals` adds them up.
+    seen: dict[str, dict[str, int]] = field(default_factory=dict)  # a few, which messages may list
+    excluded: dict[str, dict[str, int]] = field(default_factory=dict)  # for their status
     unknown_statuses: dict[str, dict[str, int]] = field(default_factory=dict)
     currencies: dict[str, int] = field(default_factory=dict)  # kept bids, before any conversion
-    possible_currencies: dict[str, list[str]] = field(default_factory=dict)  # values, by column
-    currency_source: str = ""
-    converted_bid: str = ""  # see `Layout`
-    currency_segment: int | None = None
     # For floors and fallbacks that name a currency: (column, that currency, the bid's currency).
     price_currencies: set[tuple[str, str, str]] = field(default_factory=set)
-    first_price: bool = False
-    text_numbers: bool = False  # whether any number was stored as text
-    decimal_marks: dict[str, str] = field(default_factory=dict)  # by column
+    # For each column with numbers stored as text: its decimal mark, if any value has one.
+    decimal_marks: dict[str, str | None] = field(default_factory=dict)
     day_first: bool | None = None  # as shown by the dates; None where they do not show it
     counts_days: bool | None = None  # whether small numbers were read as days, or as a counter
     unsure_dates: list[tuple[int, int, int]] = field(default_factory=list)  # (year, first, second)
-    warnings: list[Notice] = field(default_factory=list)
     hints: list[str] = field(default_factory=list)
 
-    def doubt(self, notice: Notice, places: Ints) -> None:
-        """Count rows towards a warning of the kind in `Batch.doubts`."""
-        if len(places):
-            self.oddities[notice] = len(places), int(places[0])
+
+def totals(batches: Iterable[Mapping[str, Mapping[str, int]]]) -> dict[str, Counter[str]]:
+    """The counts by column and value, over all batches."""
+    found: dict[str, Counter[str]] = {}
+    for columns in batches:
+        for column, counts in columns.items():
+            if counts:
+                found.setdefault(column, Counter()).update(counts)
+    return found

@@ -4,11 +4,13 @@ from collections import Counter
 from collections.abc import Iterator
 
 from reserve_cli.errors import InputError
-from reserve_cli.logs.columns.units import SHARED_SIGNS
+from reserve_cli.logs.columns.aliases import BID, usual
+from reserve_cli.logs.columns.units import SHARED_SIGNS, stated_currency
 from reserve_cli.logs.messages import counted, flag_text, listed, quoted
 from reserve_cli.logs.read_options import ReadOptions
-from reserve_cli.logs.summary.batch_stats import BatchStats
+from reserve_cli.logs.summary.batch_stats import BatchStats, totals
 from reserve_cli.logs.summary.read_summary import Conversion
+from reserve_cli.logs.text.cell_escape import MISSING
 from reserve_cli.logs.values.currency import rate_of, same_currency
 from reserve_cli.notices import Notice
 
@@ -22,13 +24,23 @@ class Currencies:
         for stats in all_stats:
             self._bids.update(stats.currencies)
         self._prices = sorted({entry for stats in all_stats for entry in stats.price_currencies})
-        self.segment = next((stats.currency_segment for stats in all_stats if stats.kept), None)
+        self._layouts = list(dict.fromkeys(stats.layout for stats in all_stats if stats.kept))
+        self.segment = next((layout.currency_segment for layout in self._layouts), None)
         if options.currency:
             self._check_rates()
             self.codes, self.segment = [options.currency], None
         else:
             self.codes = sorted(self._bids) if self.segment is not None else self._single()
             self._check_other_prices()
+
+    @property
+    def source(self) -> str:
+        """How the currency of the bids is known, in words."""
+        layouts = (stats.layout for stats in self._stats if any(stats.currencies))
+        sources = [layout.denomination(layout.bid).describe(layout.bid) for layout in layouts]
+        return "; ".join(
+            dict.fromkeys(sources + ["set by --currency"] * bool(self._options.currency))
+        )
 
     @property
     def conversions(self) -> list[Conversion]:
@@ -55,15 +67,9 @@ class Currencies:
                     f"Column {quoted(column)} is in {quoted(own)}, and the bids, which have no "
                     "currency, were taken to be so too. Name theirs with --currency.",
                 )
-        yield from self._possible_mixes()
-
-    def _possible_mixes(self) -> Iterator[Notice]:
-        seen: dict[str, set[str]] = {}
-        for stats in self._stats:
-            for column, values in stats.possible_currencies.items():
-                seen.setdefault(column, set()).update(values)
-        for column, found in seen.items():
-            if len(found) > 1:
+        possible = {name for layout in self._layouts for name in layout.possible_currencies}
+        for column, values in totals(stats.seen for stats in self._stats).items():
+            if column in possible and len(found := values.keys() - MISSING) > 1:
                 yield Notice(
                     "possible_currency_mix",
                     f"Column {quoted(column)} has several values, such as "
@@ -95,11 +101,9 @@ class Currencies:
             "Bids in different currencies within one auction must be converted first, as with "
             f"{_conversion_flags(target, codes)}."
         )
-        if other := next((s.converted_bid for s in self._stats if s.converted_bid), ""):
+        for other in usual(BID, list(filter(stated_currency, self._layouts[0].spare)))[:1]:
             convert += f" Or use {flag_text('--bid-col', other)} if that is converted already."
-        column = next(
-            (s.columns["currency"][0] for s in self._stats if "currency" in s.columns), ""
-        )
+        column = next((layout.currency for layout in self._layouts if layout.currency), "")
         if not column:
             seen = ", ".join(f"{quoted(code)} in {self._file_with(code)}" for code in codes[:5])
             return f"The bids mix currencies: {seen}. {convert}"

@@ -5,9 +5,16 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from reserve_cli.errors import InputError
 from reserve_cli.logs.columns.aliases import leaf
+from reserve_cli.logs.columns.layout import Layout
 from reserve_cli.logs.messages import counted, listed, quoted
 from reserve_cli.logs.read_options import ReadOptions
-from reserve_cli.logs.summary.batch_stats import EXAMPLES, NAMED_BY_FLAG, VALUES_SEEN, BatchStats
+from reserve_cli.logs.summary.batch_stats import (
+    NAMED_BY_FLAG,
+    VALUES_SEEN,
+    BatchStats,
+    Findings,
+    totals,
+)
 from reserve_cli.logs.summary.currencies import Currencies
 from reserve_cli.logs.summary.read_summary import Dropped, FileNote, ReadSummary
 from reserve_cli.logs.summary.statuses import excluded_bids, status_warnings
@@ -21,19 +28,23 @@ def merge_stats(
     passed_over: Sequence[str],
 ) -> ReadSummary:
     """`names` are those of all files that were opened, with rows or without."""
-    places = _Places(all_stats)
+    findings = _all_findings(all_stats)
+    layouts = {stats.layout: stats.file for stats in all_stats}
     files = _file_notes(all_stats)
     currencies = Currencies(all_stats, options)
     with_rows = {note.name for note in files}
-    sources = [stats.currency_source for stats in all_stats]
-    sources += ["set by --currency"] if options.currency else []
     reading = ReadSummary(
         files=files,
-        columns=_columns(all_stats),
+        columns=_columns(layouts),
         rows=sum(stats.rows for stats in all_stats),
         no_bids=sum(stats.no_bids for stats in all_stats),
         filtered=sum(stats.filtered for stats in all_stats),
-        dropped=_dropped(all_stats, places),
+        dropped=[
+            Dropped(
+                reason, count, [f"{at}: {quoted(text)}" for at, text in findings.examples[reason]]
+            )
+            for reason, count in findings.skipped.most_common()
+        ],
         passed_over=[
             name for name in dict.fromkeys([*passed_over, *names]) if name not in with_rows
         ],
@@ -42,32 +53,32 @@ def merge_stats(
         weightless=sum(stats.weightless for stats in all_stats),
         excluded=excluded_bids(all_stats),
         conversions=currencies.conversions,
-        currency_source="; ".join(dict.fromkeys(filter(None, sources))),
+        currency_source=currencies.source,
         hints=list(dict.fromkeys(_hints(all_stats, options))),
     )
     _check_conventions(all_stats)
     reading.warnings.extend(_bad_rows(reading, options))
     if not any(stats.kept for stats in all_stats):
         raise InputError(_why_empty(reading, all_stats, options))
-    reading.warnings.extend(dict.fromkeys(_warnings(all_stats, places)))
+    reading.warnings.extend(dict.fromkeys(_warnings(findings, all_stats, layouts)))
+    reading.warnings.extend(status_warnings(all_stats))
     reading.warnings.extend(currencies.warnings())
     reading.warnings.extend(_ignored_flags(all_stats, options))
     return reading
 
 
-class _Places:
-    """Lines are counted within a range; the ranges before it are known only now."""
-
-    def __init__(self, all_stats: list[BatchStats]) -> None:
-        self._before: dict[tuple[str, int], int] = {}
-        so_far: Counter[str] = Counter()
-        for (file, start), lines in {(t.file, t.start): t.lines for t in all_stats}.items():
-            self._before[file, start] = so_far[file]
-            so_far[file] += lines or 0
-
-    def name(self, stats: BatchStats, place: int) -> str:
+def _all_findings(all_stats: list[BatchStats]) -> Findings:
+    """With the places named. Lines are counted within a range; only now are all ranges known."""
+    lines_before: dict[tuple[str, int], int] = {}
+    so_far: Counter[str] = Counter()
+    for (file, start), lines in {(t.file, t.start): t.lines for t in all_stats}.items():
+        lines_before[file, start] = so_far[file]
+        so_far[file] += lines or 0
+    total = Findings()
+    for stats in all_stats:
         unit = "row" if stats.lines is None else "line"
-        return f"{stats.file} {unit} {place + self._before[stats.file, stats.start]}"
+        total.absorb(stats.findings, f"{stats.file} {unit} ", lines_before[stats.file, stats.start])
+    return total
 
 
 def _file_notes(all_stats: list[BatchStats]) -> list[FileNote]:
@@ -75,34 +86,18 @@ def _file_notes(all_stats: list[BatchStats]) -> list[FileNote]:
     forms: dict[str, dict[str, None]] = {}
     for stats in all_stats:
         rows[stats.file] += stats.rows
-        words = [
-            *stats.form,
-            *(f"{n} divided by 1,000,000" for n in stats.columns.get("micros", [])),
-        ]
+        words = [*stats.form, *(f"{name} divided by 1,000,000" for name in stats.layout.micros)]
         if "," in stats.decimal_marks.values():
             words.append("decimal commas")
         forms.setdefault(stats.file, {}).update(dict.fromkeys(words))
     return [FileNote(name, ", ".join(forms[name]), count) for name, count in rows.items() if count]
 
 
-def _columns(all_stats: list[BatchStats]) -> dict[str, list[str]]:
-    roles: dict[str, dict[str, None]] = {}
-    for stats in all_stats:
-        for role, names in stats.columns.items():
-            roles.setdefault(role, {}).update(dict.fromkeys(names))
-    return {role: list(names) for role, names in roles.items()}
-
-
-def _dropped(all_stats: list[BatchStats], places: _Places) -> list[Dropped]:
-    counts: Counter[str] = Counter()
-    examples: dict[str, list[str]] = {}
-    for stats in all_stats:
-        counts.update(stats.skips.counts)
-        for reason, found in stats.skips.examples.items():
-            shown = examples.setdefault(reason, [])
-            for place, text in found[: EXAMPLES - len(shown)]:
-                shown.append(f"{places.name(stats, place)}: {quoted(text)}")
-    return [Dropped(reason, count, examples[reason]) for reason, count in counts.most_common()]
+def _columns(layouts: Iterable[Layout]) -> dict[str, list[str]]:
+    found = totals(
+        {role: Counter(names) for role, names in each.roles().items()} for each in layouts
+    )
+    return {role: list(names) for role, names in found.items()}
 
 
 def _bad_rows(reading: ReadSummary, options: ReadOptions) -> list[Notice]:
@@ -135,11 +130,7 @@ def _why_empty(reading: ReadSummary, all_stats: list[BatchStats], options: ReadO
         where = f" in {listed(reading.passed_over, 5)}" if reading.passed_over else ""
         return f"The log is empty: there are no rows{where}. Check the path and the export."
     if reading.filtered and not (reading.no_bids or reading.weightless or reading.excluded):
-        columns = dict.fromkeys(column for stats in all_stats for column in stats.seen)
-        seen = "; ".join(
-            f"{quoted(column)} has {_some(v for t in all_stats for v in t.seen.get(column, []))}"
-            for column in columns
-        )
+        seen = _values_seen(all_stats, {c.column for t in all_stats for c in t.layout.where})
         return f"No usable row matches --where {' --where '.join(options.where)}. Column {seen}."
     counts = (
         (reading.no_bids, "have an empty or zero bid"),
@@ -159,9 +150,13 @@ def _why_empty(reading: ReadSummary, all_stats: list[BatchStats], options: ReadO
     )
 
 
-def _some(values: Iterable[str]) -> str:
-    ordered = sorted(set(values))
-    return listed(ordered[:VALUES_SEEN]) + (" and more" if len(ordered) > VALUES_SEEN else "")
+def _values_seen(all_stats: list[BatchStats], columns: set[str]) -> str:
+    return "; ".join(
+        f"{quoted(column)} has {listed(sorted(values)[:VALUES_SEEN])}"
+        + (" and more" if len(values) > VALUES_SEEN else "")
+        for column, values in totals(stats.seen for stats in all_stats).items()
+        if column in columns
+    )
 
 
 def _check_conventions(all_stats: list[BatchStats]) -> None:
@@ -169,7 +164,7 @@ def _check_conventions(all_stats: list[BatchStats]) -> None:
     marks: dict[tuple[str, str], str] = {}
     for stats in all_stats:
         for column, mark in stats.decimal_marks.items():
-            if marks.setdefault((stats.file, column), mark) != mark:
+            if mark and marks.setdefault((stats.file, column), mark) != mark:
                 raise InputError(
                     f"{stats.file} has decimal points in one part of {column} and decimal commas "
                     "in another. Split the file, or choose with --decimal dot or --decimal comma."
@@ -194,34 +189,34 @@ def _check_conventions(all_stats: list[BatchStats]) -> None:
         )
 
 
-def _warnings(all_stats: list[BatchStats], places: _Places) -> Iterator[Notice]:
-    for stats in all_stats:
-        yield from stats.warnings
-    for notice in dict.fromkeys(notice for stats in all_stats for notice in stats.oddities):
-        odd = [stats for stats in all_stats if notice in stats.oddities]
-        count, text = sum(stats.oddities[notice][0] for stats in odd), str(notice)
-        for noun in ("row", "record", "bid"):
-            text = text.replace(f"{{{noun}s}}", counted(count, noun))
-        place = places.name(odd[0], odd[0].oddities[notice][1])
-        yield Notice(notice.code, f"{text} The first is {place}.")
-    yield from status_warnings(all_stats)
+def _warnings(
+    findings: Findings, all_stats: list[BatchStats], layouts: dict[Layout, str]
+) -> Iterator[Notice]:
+    """`layouts` has a file for each."""
+    for layout in layouts:
+        yield from layout.warnings
+    yield from findings.warnings
+    if any("Windows-1252" in stats.form for stats in all_stats):
+        yield Notice(
+            "encoding_guessed",
+            "Some text is not UTF-8, and was read as Windows-1252. "
+            "If buyer names look wrong, give --encoding.",
+        )
+    for notice, count in findings.counts.items():
+        if isinstance(notice, Notice):
+            text = str(notice)
+            for noun in ("row", "record", "bid"):
+                text = text.replace(f"{{{noun}s}}", counted(count, noun))
+            yield Notice(notice.code, f"{text} The first is {findings.examples[notice][0][0]}.")
     for role in ("auction", "buyer", "bid"):
-        choices = {
-            tuple(map(leaf, t.columns.get(role, []))): t for t in all_stats if "bid" in t.columns
-        }
-        if len(choices) > 1:
-            uses = "; ".join(f"{listed(t.columns[role])} in {t.file}" for t in choices.values())
+        used = ((layout.roles()[role], file) for layout, file in layouts.items() if layout.bid)
+        uses = {tuple(map(leaf, names)): f"{listed(names)} in {file}" for names, file in used}
+        if len(uses) > 1:
             yield Notice(
                 "columns_differ",
-                f"The files do not agree on the {role} column: {uses}. "
+                f"The files do not agree on the {role} column: {'; '.join(uses.values())}. "
                 f"If these are not the same thing, give --{role}-col.",
             )
-    if any(stats.first_price for stats in all_stats):
-        yield Notice(
-            "first_price",
-            "The log is marked as first-price. Buyers bid differently there, so replaying it as "
-            "second-price auctions is only a what-if, not a forecast.",
-        )
 
 
 def _ignored_flags(all_stats: list[BatchStats], options: ReadOptions) -> Iterator[Notice]:
@@ -234,8 +229,8 @@ def _ignored_flags(all_stats: list[BatchStats], options: ReadOptions) -> Iterato
         ("columns", renamed, "the log names its own columns"),
         ("separator", delimited, "no file is delimited text"),
         ("encoding", is_text, "no file is text"),
-        ("decimal", any(stats.text_numbers for stats in all_stats), "no number is stored as text"),
-        ("bid_list", any("list" in stats.columns for stats in all_stats), "the log has no lists"),
+        ("decimal", any(stats.decimal_marks for stats in all_stats), "no number is stored as text"),
+        ("bid_list", any(stats.layout.bid_lists for stats in all_stats), "the log has no lists"),
     ):
         if getattr(options, name) and not applied:
             flag = f"--{name.replace('_', '-')}"
@@ -244,16 +239,7 @@ def _ignored_flags(all_stats: list[BatchStats], options: ReadOptions) -> Iterato
 
 def _hints(all_stats: list[BatchStats], options: ReadOptions) -> Iterator[str]:
     for stats in all_stats:
-        yield from stats.hints
-    condition = options.control_condition
-    if condition and not any(stats.control for stats in all_stats):
-        seen = (
-            value
-            for stats in all_stats
-            for column in stats.columns.get("control", [])
-            for value in stats.seen.get(column, [])
-        )
-        yield (
-            f"No bid matches --control {quoted(options.control)}. "
-            f"Column {quoted(condition.column)} has {_some(seen)}."
-        )
+        yield from (*stats.layout.hints, *stats.hints)
+    if options.control and not any(stats.control for stats in all_stats):
+        seen = _values_seen(all_stats, {c.column for t in all_stats if (c := t.layout.control)})
+        yield f"No bid matches --control {quoted(options.control)}. Column {seen}."

@@ -12,15 +12,8 @@ from reserve_cli.logs import input_limits
 from reserve_cli.logs.batch import RowError
 from reserve_cli.logs.formats.detect import Content
 from reserve_cli.logs.text.encoding import decode_narrow, wide_encoding
-from reserve_cli.notices import Notice
 
 Cut = Callable[[bytes], int]  # the end of the last whole record, or 0
-
-_GUESSED_ENCODING = Notice(
-    "encoding_guessed",
-    "Some text is not UTF-8, and was read as Windows-1252. "
-    "If buyer names look wrong, give --encoding.",
-)
 
 
 @dataclass(frozen=True)
@@ -32,10 +25,6 @@ class Block:
     lines: int
     windows: bool  # some bytes were taken as Windows-1252
     unfinished: bool  # the file ends here, without a newline
-
-    @property
-    def notes(self) -> list[Notice]:
-        return [_GUESSED_ENCODING] if self.windows else []
 
 
 class Text:

@@ -11,8 +11,7 @@ from reserve_cli.logs import input_limits
 from reserve_cli.logs.batch import Batch, FileRange, RowError, count_from, true_at
 from reserve_cli.logs.columns.layout import Layout
 from reserve_cli.logs.columns.roles import Header, header_fit
-from reserve_cli.logs.formats.detect import damaged
-from reserve_cli.logs.read_options import ReadOptions
+from reserve_cli.logs.formats.detect import decoding
 from reserve_cli.logs.text import escapes, quoting
 from reserve_cli.logs.text.blocks import Block, Text, last_line_end, long_line
 from reserve_cli.logs.text.dialect import SAMPLE_LINES, Dialect, find_dialect, headerless_dialect
@@ -38,8 +37,8 @@ class DelimitedReader:
 
     by_lines = True  # rows are placed by their line, and reading can start at any line
 
-    def __init__(self, text: Text, file_range: FileRange, options: ReadOptions) -> None:
-        self._text, self._range, self._options = text, file_range, options
+    def __init__(self, text: Text, file_range: FileRange) -> None:
+        self.text, self._range, options = text, file_range, file_range.options
         self._lines = text.head.split(b"\n", SAMPLE_LINES)[:SAMPLE_LINES]
         for index, line in enumerate(self._lines):
             if len(line) > input_limits.LINE_BYTES:
@@ -71,22 +70,19 @@ class DelimitedReader:
             self._expect_nothing(start, stop)
             return
         header = Header(source.name, dialect.names, list(source.partition))
-        layout = header.layout(self._options, self._range)
-        blocks = self._text.blocks(
-            self._text.chunks(max(start, self.header_bytes), stop),
+        layout = header.layout(self._range)
+        blocks = self.text.blocks(
+            self.text.chunks(max(start, self.header_bytes), stop),
             0 if start else dialect.lines,
             partial(quoting.last_record_end, separator=dialect.separator),
             layout.batch_rows,
         )
         for block in blocks:
-            try:
-                batch = _parse(block, dialect, layout, (*dialect.form, *self._text.form(block)))
-            except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
-                raise damaged(source.name, "CSV", error) from None
-            yield batch
+            with decoding(source.name, "CSV"):
+                yield _parse(block, dialect, layout, (*dialect.form, *self.text.form(block)))
 
     def _expect_nothing(self, start: int, stop: int | None) -> None:
-        for block in self._text.blocks(self._text.chunks(start, stop), 0, last_line_end, 1 << 30):
+        for block in self.text.blocks(self.text.chunks(start, stop), 0, last_line_end, 1 << 30):
             if rest := block.data.lstrip(b' \t\r\n,;"'):
                 raise RowError(
                     block.before + block.lines - rest.count(b"\n") + 1,
@@ -97,7 +93,7 @@ class DelimitedReader:
 
 def _regularly_quoted(
     block: Block, dialect: Dialect, layout: Layout
-) -> tuple[bytes, quoting.Records | None, Ints | None]:
+) -> tuple[bytes, quoting.Records | None, Ints]:
     """The block as RFC 4180 would write it, its shape, and the lines of quotes in doubt."""
     separator, width = dialect.separator, dialect.width
 
@@ -119,7 +115,7 @@ def _regularly_quoted(
         if misfits(other_shape) < misfits(shape):
             text, data, shape = requoted, other, other_shape
     if shape is None or len(shape.lines) == block.lines:
-        return data, shape, None
+        return data, shape, np.empty(0, np.int64)
     buyer = (
         dialect.names.index(layout.buyer) if layout.buyer in filter(None, dialect.names) else None
     )
@@ -145,8 +141,8 @@ def _parse(block: Block, dialect: Dialect, layout: Layout, form: tuple[str, ...]
         raise RowError(block.before + 1, "the quotes from here on do not pair up. Export it again.")
     columns = dict(zip(used, cells, strict=False))
     lines = block.before + block.lines
-    doubts = {} if doubtful is None else {_QUOTES: doubtful}
-    batch = Batch(columns, places, layout, form, lines, notes=block.notes, doubts=doubts)
+    batch = Batch(columns, places, layout, form, lines)
+    batch.findings.doubt(_QUOTES, doubtful)
 
     keep = ~_repeated_headers(batch, dialect)
     if shape is not None or cells[0].null_count() or (cells[0] == "").any():
@@ -164,9 +160,9 @@ def _parse(block: Block, dialect: Dialect, layout: Layout, form: tuple[str, ...]
     needed = max((used[name] for name in used.keys() - set(layout.wide)), default=0)
     too_few = fields <= needed
     for reason, bad in (("too many fields", too_many), ("too few fields", too_few)):
-        batch.skips.add(reason, bad & keep, places, lambda row: _line(block, int(places[row])))
+        batch.findings.skip(reason, places[bad & keep], _lines_at(block, places[bad & keep]))
         keep &= ~bad
-    doubts[_UNEVEN] = places[keep & (fields != dialect.width)]
+    batch.findings.doubt(_UNEVEN, places[keep & (fields != dialect.width)])
     return batch.keep(keep)
 
 
@@ -234,7 +230,6 @@ def _cut_short(place: int) -> RowError:
     )
 
 
-def _line(block: Block, place: int) -> str:
-    ends = np.flatnonzero(np.frombuffer(block.data, np.uint8) == ord("\n"))
-    index = place - block.before - 1
-    return block.data[ends[index - 1] + 1 if index else 0 : ends[index]].decode().rstrip("\r")
+def _lines_at(block: Block, places: Ints) -> Iterator[str]:
+    lines = block.data.split(b"\n") if len(places) else []
+    return (lines[place - block.before - 1].decode().rstrip("\r") for place in places)

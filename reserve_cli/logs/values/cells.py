@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Protocol, TypeVar
+from typing import Any
 
 import polars as pl
 
@@ -26,12 +26,11 @@ from reserve_cli.logs.values.numbers import (
 from reserve_cli.logs.values.times import Times, counts_days, read_times, shown_day_first
 from reserve_cli.notices import Notice
 
-T = TypeVar("T")
+Lookahead = Callable[[str, Callable[[pl.Series], Any]], Any]
+"""Searches a file from its start for what one batch cannot settle, such as its decimal mark.
 
-
-class Lookahead(Protocol):
-    def __call__(self, column: str, shows: Callable[[pl.Series], T | None], /) -> T | None:
-        """The first answer other than None that `shows` gives for a batch of the file's column."""
+It gives the first answer other than None that a function has for a batch of the named column.
+"""
 
 
 def auction_keys(batch: Batch) -> tuple[Keys, list[tuple[str, Mask]]]:
@@ -100,7 +99,6 @@ class Cells:
     def numbers(self, name: str) -> Numbers:
         column, mark = self.batch.columns[name], self._options.decimal
         is_json = any(word.startswith("JSON") for word in self.batch.form)
-        self._stats.text_numbers |= not column.dtype.is_numeric()
         if (
             mark == ","
             and is_json
@@ -112,7 +110,7 @@ class Cells:
             numbers = read_numbers(column, mark, lambda: self._look(name, shown_mark))
             if numbers.assumed is not None and not is_json:
                 numbers = self._with_dot_checked(name, numbers, numbers.assumed)
-        if numbers.mark:
+        if not column.dtype.is_numeric():
             self._stats.decimal_marks[_column_name(name)] = numbers.mark
         return numbers
 
@@ -131,7 +129,7 @@ class Cells:
                 "thousands. If it does, give --decimal comma; if it marks decimals, give "
                 "--decimal dot.",
             )
-        self._stats.warnings.append(
+        self._stats.findings.warnings.append(
             Notice(
                 "decimal_mark_assumed",
                 f"Numbers such as 1.234 in {_column_name(name)} were read with a decimal "
@@ -154,8 +152,9 @@ def cell_errors(batch: Batch, name: str) -> Iterator[None]:
                 "thousands. Give --decimal comma or --decimal dot."
             )
         value = quoted(batch.columns[name].item(error.row))
-        place = int(batch.places[error.row])
-        raise RowError(place, f"{value} in {_column_name(name)} {problem}") from None
+        raise RowError(
+            batch.places[error.row], f"{value} in {_column_name(name)} {problem}"
+        ) from None
 
 
 def _column_name(name: str) -> str:

@@ -1,7 +1,6 @@
 """From a batch as the file has it to clean rows, with a count of all that was left out."""
 
 import re
-from collections.abc import Callable, Iterable
 from functools import reduce
 from typing import Any, TypeVar
 
@@ -14,10 +13,11 @@ from reserve_cli.auction.columns import Column
 from reserve_cli.logs import input_limits
 from reserve_cli.logs.batch import Batch, FileRange, true_at
 from reserve_cli.logs.columns import wide
-from reserve_cli.logs.columns.aliases import leaf
+from reserve_cli.logs.columns.caveats import CAVEATS, caveat_notice
+from reserve_cli.logs.columns.layout import Denomination
 from reserve_cli.logs.columns.statuses import Status, is_bare_rejection, status_of
 from reserve_cli.logs.messages import flag_text, quoted
-from reserve_cli.logs.read_options import Condition, ReadOptions
+from reserve_cli.logs.read_options import Condition
 from reserve_cli.logs.summary.batch_stats import VALUES_SEEN, BatchStats
 from reserve_cli.logs.text.cell_escape import MISSING
 from reserve_cli.logs.values.cells import Cells, Lookahead, auction_keys, cell_errors
@@ -48,26 +48,14 @@ _YEAR_2100 = 4_102_444_800 * 10**6
 class Cleaner:
     """Cleans one batch. Each row is counted once, under the first reason that takes it out."""
 
-    def __init__(
-        self, batch: Batch, file_range: FileRange, options: ReadOptions, look: Lookahead
-    ) -> None:
-        self._layout = layout = batch.layout
+    def __init__(self, batch: Batch, file_range: FileRange, look: Lookahead) -> None:
+        self._layout, self._findings, file = batch.layout, batch.findings, file_range.source.name
         self._alive: Mask | None = None  # None while no row has been taken out
+        rows = len(batch) + batch.findings.skipped.total()
         self.stats = BatchStats(
-            file_range.source.name,
-            file_range.start,
-            batch.lines,
-            batch.form,
-            layout.roles(),
-            len(batch) + batch.skips.total,
-            batch.skips,
-            warnings=[*layout.warnings, *batch.notes],
-            hints=list(layout.hints),
-            converted_bid=layout.converted_bid,
+            file, file_range.start, batch.lines, batch.form, batch.layout, batch.findings, rows
         )
-        for notice, places in batch.doubts.items():
-            self.stats.doubt(notice, places)
-        self._cells = Cells(without_ties(batch, self.stats.file), options, look, self.stats)
+        self._cells = Cells(without_ties(batch, file), file_range.options, look, self.stats)
 
     @property
     def _batch(self) -> Batch:
@@ -122,7 +110,7 @@ class Cleaner:
         """The rows that have one of the wanted values of a column, and none of the unwanted."""
         name = conditions[0].column
         found, normalise = self._cells.labels(name), self._cells.normaliser(name)
-        self.stats.seen[name] = found.values[: VALUES_SEEN + 1]
+        self.stats.seen[name] = dict.fromkeys(found.values[: VALUES_SEEN + 1], 1)
 
         def fold(text: str) -> str:  # pandas writes True, and JSON true
             return text.lower() if text.lower() in ("true", "false") else normalise(text)
@@ -130,8 +118,7 @@ class Cleaner:
         wanted = {fold(c.value) for c in conditions if c.equal}
         unwanted = {fold(c.value) for c in conditions if not c.equal}
         accepted = (wanted or set(map(fold, found.values))) - unwanted
-        matches = found.where(lambda value: fold(value) in accepted)
-        return np.zeros(len(self._batch), np.bool_) if matches is None else matches
+        return found.where(lambda value: fold(value) in accepted)
 
     def _bids(self, name: str) -> tuple[Floats, Labels]:
         bids, blank, currencies = self._cells.prices(name)
@@ -146,46 +133,39 @@ class Cleaner:
 
     def _apply_statuses(self) -> None:
         """Leave out the bids that could not have won, and count the statuses that are not known."""
-        columns = {name: self._few_values(name) for name in self._layout.statuses}
-        judged = []
-        for name, found in columns.items():
-            if found is not None:
-                meanings = {value: status_of(name, value) for value in found.values}
-                rows = {s: found.where(_is_in(meanings, s)) for s in set(meanings.values())}
-                judged.append((name, found, rows))
-        if not judged:
-            return
+        columns = {n: found for n in self._layout.statuses if (found := self._few_values(n))}
+        judged = {
+            name: np.array([status_of(name, value) for value in found.values], np.int8)[found.codes]
+            for name, found in columns.items()
+        }
 
-        def with_status(status: Status, columns: Iterable[dict[Status, Mask | None]]) -> Mask:
-            masks = (mask for rows in columns if (mask := rows.get(status)) is not None)
+        def in_any(*statuses: Status) -> Mask:
+            masks = (rows == status for rows in judged.values() for status in statuses)
             return reduce(np.logical_or, masks, np.zeros(len(self._batch), np.bool_))
 
-        all_rows = [rows for _, _, rows in judged]
-        under_floor = with_status(Status.UNDER_FLOOR, all_rows)
-        for name, found, rows in judged:
-            filtered = with_status(Status.FILTERED, [rows]) & ~under_floor
-            if (private := rows.get(Status.PRIVATE)) is not None:
-                if self._layout.deal or self._layout.bid_lists:
-                    filtered |= private & self._outside_deals()
+        for name, rows in judged.items():
+            excluded = rows == Status.EXCLUDED
+            if (filtered := rows == Status.FILTERED).any():
+                excluded |= filtered & ~in_any(Status.UNDER_FLOOR)
+            if (private := rows == Status.PRIVATE).any():
+                if self._layout.deal:
+                    excluded |= private & self._cells.labels(self._layout.deal).where(
+                        MISSING.__contains__
+                    )
+                elif self._layout.bid_lists:
+                    excluded |= private
                 else:  # a flat export that may only have left the deals out
-                    rows[Status.UNKNOWN] = private
-            if (excluded := with_status(Status.EXCLUDED, [rows]) | filtered).any():
-                self.stats.excluded[name] = found.counts(self._among_alive(excluded))
-                self._remove(excluded)
-        # A status such as "rejected" needs no warning if the reason beside it is known.
-        explained = under_floor | with_status(Status.DEMAND, all_rows)
-        for name, found, rows in judged:
-            if (unknown := rows.get(Status.UNKNOWN)) is not None:
-                if (rejected := found.where(is_bare_rejection)) is not None:
-                    unknown = unknown & ~(rejected & explained)
-                counts = found.counts(self._among_alive(unknown))
-                self.stats.unknown_statuses[name] = dict(list(counts.items())[: VALUES_SEEN + 1])
-
-    def _outside_deals(self) -> Mask | bool:
-        if not self._layout.deal:
-            return True
-        blank = self._cells.labels(self._layout.deal).where(MISSING.__contains__)
-        return False if blank is None else blank
+                    rows[private] = Status.UNKNOWN
+            self.stats.excluded[name] = columns[name].counts(self._among_alive(excluded))
+            self._remove(excluded)
+        for name, rows in judged.items():
+            if (unknown := rows == Status.UNKNOWN).any():
+                # A status such as "rejected" needs no warning if the reason beside it is known.
+                explained = in_any(Status.UNDER_FLOOR, Status.DEMAND)
+                unknown &= ~(columns[name].where(is_bare_rejection) & explained)
+                self.stats.unknown_statuses[name] = _first(
+                    columns[name].counts(self._among_alive(unknown))
+                )
 
     def _few_values(self, name: str) -> Labels | None:
         """The labels of a column that no flag named, unless it is unlike a status."""
@@ -239,7 +219,7 @@ class Cleaner:
                 "cannot be real. Check it, or write the times as ISO 8601."
             )
             odd = self._among_alive((times.values < 0) | (times.values >= _YEAR_2100))
-            self.stats.doubt(Notice("implausible_time", text), self._batch.places[odd])
+            self._findings.doubt(Notice("implausible_time", text), self._batch.places[odd])
             return times.values
         if column.kind == "weight":
             numbers = self._cells.numbers(name)
@@ -275,47 +255,41 @@ class Cleaner:
             rows = self._among_alive(prices > 0)
             _, pairs = combined([currencies.keep(rows), bid_currencies.keep(rows)])
             self.stats.price_currencies.update((name, own, of_bid) for own, of_bid in pairs)
-        elif leaf(name) == "bidfloor" and self._is_openrtb_outside_usd(bid_currencies):
-            self._warn(
-                "openrtb_floor_currency",
-                f"Column {quoted(name)} was taken to be in the currency of the bids. In "
-                "OpenRTB it is in USD unless bidfloorcur says otherwise, so export that too.",
-            )
-        elif (other := self._layout.overruled_currency) and self._differs(other, bid_currencies):
-            self._warn(
-                "assumed_floor_currency",
-                f"Column {quoted(name)} was taken to be in the currency that the name of "
-                f"{quoted(self._layout.bid)} states. If column {quoted(other)} gives its "
-                f"currency, rename that to {quoted(f'{name}_currency')}.",
-            )
+        elif any(rival := dict(self._layout.rivals).get(name, Denomination())):
+            self._check_rival(name, rival, bid_currencies)
         return prices
 
-    def _differs(self, name: str, currencies: Labels) -> bool:
-        _, pairs = combined([self._cells.labels(name), currencies])
-        return any(one not in MISSING and not same_currency(one.upper(), two) for one, two in pairs)
-
-    def _is_openrtb_outside_usd(self, currencies: Labels) -> bool:
-        is_openrtb = self._layout.denomination(self._layout.bid).default == "USD"
-        return is_openrtb and bool(currencies.counts(self._alive).keys() - {"USD"})
+    def _check_rival(self, name: str, rival: Denomination, bid_currencies: Labels) -> None:
+        default = Labels.constant(rival.default, len(self._batch))
+        other = self._cells.labels(rival.column) if rival.column else default
+        _, pairs = combined([other.keep(self._alive), bid_currencies.keep(self._alive)])
+        if any(one not in MISSING and not same_currency(one.upper(), two) for one, two in pairs):
+            self._warn(
+                "assumed_floor_currency",
+                f"Column {quoted(name)} was taken to be in the currency of the bids, but may have "
+                f"another ({rival.describe(name)}). Export its currency beside it, in a column "
+                f"named {quoted(f'{name}_currency')}.",
+            )
 
     def _note_currencies(self, currencies: Labels) -> None:
         layout = self._layout
-        if layout.currency in layout.by:
-            self.stats.currency_segment = layout.by.index(layout.currency)
+        if layout.currency_segment is not None:
             currencies = self._cells.labels(layout.currency)
         self.stats.currencies = currencies.counts(self._alive)
-        if any(self.stats.currencies):
-            self.stats.currency_source = layout.denomination(layout.bid).describe(layout.bid)
         for name in layout.possible_currencies:
             if found := self._few_values(name):
-                values = [value for value in found.counts(self._alive) if value not in MISSING]
-                self.stats.possible_currencies[name] = values[: VALUES_SEEN + 1]
+                self.stats.seen[name] = _first(found.counts(self._alive))
 
     def _note_auction_type(self) -> None:
         name = self._layout.auction_type
         if name and (found := self._few_values(name)):
             kinds = found.keep(self._alive).values
-            self.stats.first_price = any(map(_FIRST_PRICE.fullmatch, kinds))
+            if any(map(_FIRST_PRICE.fullmatch, kinds)):
+                self._warn(
+                    "first_price",
+                    "The log is marked as first-price. Buyers bid differently there, so replaying "
+                    "it as second-price auctions is only a what-if, not a forecast.",
+                )
             if any(map(_SECOND_PRICE.fullmatch, kinds)):
                 self.stats.hints.append(
                     f"Column {quoted(name)} marks second-price auctions. If the winner pays a "
@@ -324,16 +298,16 @@ class Cleaner:
 
     def _note_caveats(self) -> None:
         layout, columns, found = self._layout, self._batch.columns, set()
-        for name, caveat in layout.caveats:
-            rows = true_at(
-                caveat.applies(columns[name], columns[layout.buyer], columns[layout.bid])
-            )
-            if caveat.code not in found and (rows := self._among_alive(rows)).any():
-                self.stats.doubt(caveat.notice(name, layout.bid), self._batch.places[rows])
-                found.add(caveat.code)
+        for name, code in layout.caveats:
+            rows = CAVEATS[code].applies(columns[name], columns[layout.buyer], columns[layout.bid])
+            if code not in found and len(
+                places := self._batch.places[self._among_alive(true_at(rows))]
+            ):
+                self._findings.doubt(caveat_notice(code, name, layout.bid), places)
+                found.add(code)
 
     def _warn(self, code: str, text: str) -> None:
-        self.stats.warnings.append(Notice(code, text))
+        self._findings.warnings.append(Notice(code, text))
 
     def _skip_outside(
         self, values: Floats, role: str, limits: tuple[float, float], name: str
@@ -346,7 +320,8 @@ class Cleaner:
     def _skip(self, reason: str, bad: Mask | None, name: str) -> None:
         if bad is not None and bad.any():
             bad = self._among_alive(bad)
-            self.stats.skips.add(reason, bad, self._batch.places, self._batch.columns[name].item)
+            cells = map(self._batch.columns[name].item, map(int, np.flatnonzero(bad)))
+            self._findings.skip(reason, self._batch.places[bad], cells)
             self._remove(bad)
 
     def _remove(self, rows: Mask | None) -> int:
@@ -367,5 +342,6 @@ class Cleaner:
         return self._cells.labels(name).keep(self._alive)
 
 
-def _is_in(meanings: dict[str, Status], status: Status) -> Callable[[str], bool]:
-    return lambda value: meanings[value] is status
+def _first(counts: dict[str, int]) -> dict[str, int]:
+    """One more value than a message lists, which shows that there are more."""
+    return dict(list(counts.items())[: VALUES_SEEN + 1])

@@ -65,10 +65,10 @@ class Labels:
             counts = np.bincount(self.codes if mask is None else self.codes[mask]).tolist()
         return {value: count for value, count in zip(self.values, counts, strict=False) if count}
 
-    def where(self, test: Callable[[str], bool]) -> Mask | None:
-        """The rows whose value passes, or None if there are none."""
+    def where(self, test: Callable[[str], bool]) -> Mask:
+        """The rows whose value passes."""
         passes = np.fromiter(map(test, self.values), np.bool_, len(self.values))
-        return passes[self.codes] if passes.any() else None
+        return passes[self.codes] if passes.any() else np.zeros(len(self.codes), np.bool_)
 
     def keep(self, mask: Mask | None) -> "Labels":
         """The chosen rows, and only the values that they have."""
@@ -249,8 +249,15 @@ def as_text(column: pl.Series) -> pl.Series:
     if column.dtype.is_decimal():
         return column.cast(pl.String).str.replace(r"\.0*$", "")
     try:
-        return column.cast(pl.String)
-    except pl.exceptions.PolarsError:
+        return cast_text(column, "text")
+    except CellError:
         if column.dtype == pl.Binary:  # such as a UUID in its 16 bytes
             return column.bin.encode("hex")
-        raise CellError(0, f"has the type {column.dtype}. Export it as text.") from None
+        raise
+
+
+def cast_text(column: pl.Series, wanted: str) -> pl.Series:
+    try:
+        return column.cast(pl.String)
+    except pl.exceptions.PolarsError:
+        raise CellError(0, f"has the type {column.dtype}. Export it as {wanted}.") from None

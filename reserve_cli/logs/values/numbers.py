@@ -11,7 +11,7 @@ from reserve_cli.arrays import Floats, Mask
 from reserve_cli.logs.batch import true_at
 from reserve_cli.logs.columns.units import CODES, currency_of_sign
 from reserve_cli.logs.text.cell_escape import MISSING
-from reserve_cli.logs.values.ids import CellError, Labels, distinct, labels
+from reserve_cli.logs.values.ids import CellError, Labels, cast_text, distinct, labels
 
 # NaN is a failed sum, not an absent one. A dash is how spreadsheets show zero money.
 _BLANK = [*(MISSING - {"NaN", "nan"}), "-"]
@@ -66,7 +66,7 @@ def read_numbers(
     if column.dtype.is_numeric():
         blank = true_at(column.is_null()) if column.null_count() else None
         return Numbers(exact_floats(column).to_numpy(), blank)
-    text = _as_text(column)
+    text = cast_text(column, "numbers")
     if (numbers := _plain_numbers(text, mark)) is not None:
         return numbers
 
@@ -110,14 +110,14 @@ def shown_mark(column: pl.Series) -> str | None:
     """The decimal mark that most of a column's unmistakable values have."""
     if column.dtype.is_numeric():
         return None
-    text = _as_text(column)
+    text = cast_text(column, "numbers")
     plain = text.cast(pl.Float64, strict=False)
     return _vote(text, plain, _FormattedCells(text, plain.is_null()))
 
 
 def dots_may_part_thousands(column: pl.Series, numbers: Numbers) -> bool:
     """For a column whose dot was assumed: whether its whole numbers are mostly 100 or more."""
-    dotted = true_at(_as_text(column).str.contains(".", literal=True))
+    dotted = true_at(cast_text(column, "numbers").str.contains(".", literal=True))
     whole = numbers.values[~dotted & (numbers.values > 0)]
     return 2 * int(np.count_nonzero(whole >= 100)) > len(whole)
 
@@ -126,7 +126,7 @@ def holds_words(column: pl.Series) -> bool:
     """Whether a column has values, and none that looks like a price."""
     if column.dtype.is_numeric() or column.null_count() == len(column):
         return False
-    text = _as_text(column).drop_nulls().str.strip_chars()
+    text = cast_text(column, "numbers").drop_nulls().str.strip_chars()
     text = text.filter(~text.is_in([*MISSING, "-"])).head(1000)
     return len(text) > 0 and not text.str.contains(_PARTS).any()
 
@@ -187,10 +187,3 @@ def _vote(text: pl.Series, plain: pl.Series, formatted: _FormattedCells) -> str 
         return "."
     dots = formatted.votes(".") + _dot_votes(castable)
     return "," if commas > dots else "." if dots else None
-
-
-def _as_text(column: pl.Series) -> pl.Series:
-    try:
-        return column.cast(pl.String)
-    except pl.exceptions.PolarsError:
-        raise CellError(0, f"has the type {column.dtype}. Export it as numbers.") from None

@@ -9,7 +9,7 @@ import polars as pl
 
 from reserve_cli.arrays import Ints, Mask
 from reserve_cli.logs.batch import true_at
-from reserve_cli.logs.values.ids import CellError, distinct
+from reserve_cli.logs.values.ids import cast_text, distinct
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _ZONE_HOURS = {"": 0, "z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "jst": 9}
@@ -58,7 +58,7 @@ def read_times(column: pl.Series, look_further: Callable[[], bool | None]) -> Ti
         return _times(column.to_physical().cast(pl.Int64))
     if column.dtype.is_numeric():
         return _times(_from_numbers(column))
-    text = _as_text(column)
+    text = cast_text(column, "timestamps")
     micros = _by_common_format(text)
     if micros.null_count() == text.null_count():
         return _times(micros)
@@ -85,13 +85,6 @@ def shown_day_first(column: pl.Series) -> bool | None:
 
 def _times(micros: pl.Series) -> Times:
     return Times(micros.fill_null(0).to_numpy(), true_at(micros.is_null()))
-
-
-def _as_text(column: pl.Series) -> pl.Series:
-    try:
-        return column.cast(pl.String)
-    except pl.exceptions.PolarsError:
-        raise CellError(0, f"has the type {column.dtype}. Export it as timestamps.") from None
 
 
 def _by_common_format(text: pl.Series) -> pl.Series:

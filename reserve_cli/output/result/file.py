@@ -10,7 +10,8 @@ from reserve_cli.logs.formats.signatures import refuse_foreign
 from reserve_cli.output.result import json_form
 from reserve_cli.report import Result
 from reserve_cli.storage.atomic import write_atomically
-from reserve_cli.storage.files import open_binary, storage_errors
+from reserve_cli.storage.faults import storage_errors
+from reserve_cli.storage.files import open_binary
 
 MAX_BYTES = 1 << 30  # the file is read into memory, and a larger one is probably the bid log
 

@@ -92,7 +92,7 @@ def test_an_openrtb_floor_with_no_currency_is_in_usd():
     log = openrtb(cur=["EUR"], bidfloor=[1.0])
     blank = log.with_columns(bidfloorcur=pl.lit(None, pl.String))
     assert 'prices in "USD", beside bids in "EUR"' in refusal(blank, floor_col="bidfloor")
-    assert "unless bidfloorcur" in read(log, floor_col="bidfloor").warnings
+    assert "OpenRTB's default" in read(log, floor_col="bidfloor").warnings
     assert read(log, floor_col="bidfloor", **TO_USD).column("floor") == [1]
 
 
