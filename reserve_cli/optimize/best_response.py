@@ -14,6 +14,7 @@ from reserve_cli.arrays import Codes, FloatMatrix, Floats, Ints, Mask
 from reserve_cli.auction.market import Market
 from reserve_cli.auction.rule import (
     NO_BID,
+    NO_COLUMN,
     Pricing,
     base_of,
     eligible_end,
@@ -25,7 +26,20 @@ from reserve_cli.auction.rule import (
 )
 from reserve_cli.auction.shard import Shard
 from reserve_cli.compute.jit import kernel
-from reserve_cli.optimize.prices.curve import LEVEL, Curves, add_term, no_terms
+from reserve_cli.optimize.prices.curve import (
+    BASE,
+    BID,
+    BUYER,
+    FLAT,
+    INDEX,
+    LEVEL,
+    OFFSET,
+    TERM,
+    WEIGHT,
+    Curves,
+    no_terms,
+    sum_terms,
+)
 from reserve_cli.optimize.prices.ladder import Ladder
 
 
@@ -64,7 +78,7 @@ def best_responses(
 ) -> BestResponses:
     """One pass over the log, or over `only` these submarkets: the others then earn nothing."""
     only = np.ones(market.submarkets, np.bool_) if only is None else only
-    differences, held, revenue, unsold = market.sum(_terms, ladder, reserves, sale_bonus, only)
+    differences, held, revenue, unsold = market.sum(_sums, ladder, reserves, sale_bonus, only)
     curves, fill = Curves.of(ladder, differences), market.fill_rates(unsold)
     return BestResponses(reserves, curves, held, revenue, fill, revenue - sale_bonus * unsold)
 
@@ -75,12 +89,24 @@ def sales_lost(market: Market, ladder: Ladder, reserves: Floats) -> Floats:
     return np.asarray(held[ladder.owners] - Curves.of(ladder, differences).value)
 
 
-def _terms(
+def response_terms(
+    shard: Shard, reserves: Floats, sale_bonus: Floats, only: Mask, least: Floats = NO_COLUMN
+) -> tuple[FloatMatrix, Floats, Floats, Floats]:
+    """The terms of the bids that can change a price, and the sums of `_list_responses`.
+
+    No bid's reserve is under its entry in `least` (bids,), if that is given.
+    """
+    terms = np.empty((len(shard.bid), len(TERM)))
+    sums = np.zeros(len(reserves)), np.zeros(len(only)), np.zeros(len(only))
+    given = shard.pricing, reserves, least, sale_bonus, only
+    return terms[: _list_responses(*shard.flat, *given, terms, *sums)], *sums
+
+
+def _sums(
     shard: Shard, ladder: Ladder, reserves: Floats, sale_bonus: Floats, only: Mask
-) -> tuple[Floats, Floats, Floats, Floats]:
-    sums = no_terms(ladder), np.zeros(len(reserves)), np.zeros(len(only)), np.zeros(len(only))
-    _add_responses(*shard.flat, shard.pricing, reserves, sale_bonus, only, ladder, *sums)
-    return sums
+) -> tuple[Floats, ...]:
+    terms, *sums = response_terms(shard, reserves, sale_bonus, only)
+    return sum_terms(ladder, terms), *sums
 
 
 def _sole_sales(shard: Shard, ladder: Ladder, reserves: Floats) -> tuple[Floats, Floats]:
@@ -100,65 +126,61 @@ def _sole_sales(shard: Shard, ladder: Ladder, reserves: Floats) -> tuple[Floats,
 
 
 @kernel
-def _add_responses(
+def _list_responses(
     starts: Ints,
     buyer: Codes,
     bid: Floats,
     weight: Floats,
     pricing: Pricing,
     reserves: Floats,
+    least: Floats,
     sale_bonus: Floats,
     only: Mask,
-    ladder: Ladder,
-    differences: FloatMatrix,
+    terms: FloatMatrix,
     held: Floats,
     revenue: Floats,
     unsold: Floats,
-) -> None:
-    """Add each bid's term to `differences` (rungs, 3), and its current gain to `held` (buyers,).
+) -> int:
+    """Fill `terms` (bids, 7) and return their number; add each current gain to `held` (buyers,).
 
     `revenue` and the weight `unsold` are (submarkets,). In the terms, an unsold auction earns its
     fallback less the bonus. Bids under the second that clears cannot change the price.
     """
-    increment, bases = pricing.increment, pricing.bases
+    increment, bases, count = pricing.increment, pricing.bases, 0
     for a in range(len(weight)):
         w, min_price, m = weight[a], min_price_of(pricing, a), submarket_of(pricing, a)
         if not only[m]:
             continue
         end = eligible_end(bid, starts[a], starts[a + 1], min_price)
-        if_unsold = fallback_of(pricing, a) - sale_bonus[m]
         first = second = -1  # the highest bids that clear
-        second_bid = third_bid = NO_BID
+        first_bid = second_bid = third_bid = first_reserve = second_reserve = NO_BID
         for i in range(starts[a], end):
-            if bid[i] >= reserves[buyer[i]] * base_of(bases, i):
+            reserve = max(reserves[buyer[i]] * base_of(bases, i), least[i] if len(least) else 0.0)
+            if bid[i] >= reserve:
                 if first < 0:
-                    first = i
+                    first, first_bid, first_reserve = i, bid[i], reserve
                 elif second < 0:
-                    second, second_bid = i, bid[i]
+                    second, second_bid, second_reserve = i, bid[i], reserve
                 else:
                     third_bid = bid[i]
                     break
-        if first < 0:
-            revenue[m] += w * fallback_of(pricing, a)
-            unsold[m] += w
-            for i in range(starts[a], end):
-                s, flat = base_of(bases, i), min_price - if_unsold
-                add_term(differences, ladder, buyer[i], bid[i], s, flat, if_unsold, w)
-            continue
-        first_bid, first_reserve = bid[first], reserves[buyer[first]] * base_of(bases, first)
-        price = winning_price(increment, min_price, first_reserve, first_bid, second_bid)
-        revenue[m] += w * price
+        price = if_unsold = fallback_of(pricing, a) - sale_bonus[m]
+        if first >= 0:
+            price = winning_price(increment, min_price, first_reserve, first_bid, second_bid)
+        revenue[m] += w * (price if first >= 0 else fallback_of(pricing, a))
+        unsold[m] += w * (first < 0)
         for i in range(starts[a], end if second < 0 else second + 1):
             without, rival = price, first_bid
             if i == first:
-                without, rival = if_unsold, second_bid
-                if second >= 0:
-                    reserve = reserves[buyer[second]] * base_of(bases, second)
-                    without = winning_price(increment, min_price, reserve, second_bid, third_bid)
+                without = winning_price(increment, min_price, second_reserve, second_bid, third_bid)
+                without, rival = without if second >= 0 else if_unsold, second_bid
             elif i == second:
                 without = winning_price(increment, min_price, first_reserve, first_bid, third_bid)
             held[buyer[i]] += w * (price - without)
             paired = pair_price(increment, max(rival, bid[i]), min(rival, bid[i]))
             flat = max(max(paired, min_price) - without, 0.0)
-            if max(bid[i], paired) > without:
-                add_term(differences, ladder, buyer[i], bid[i], base_of(bases, i), flat, without, w)
+            t = terms[count]
+            t[BUYER], t[BID], t[BASE], t[INDEX] = buyer[i], bid[i], base_of(bases, i), i
+            t[FLAT], t[OFFSET], t[WEIGHT] = flat, without, w
+            count += max(bid[i], paired) > without
+    return count

@@ -21,6 +21,9 @@ from reserve_cli.optimize.prices.ladder import Ladder, rung_cleared
 # Columns of the differences: the constant and the slope in r that row k adds at its buyer's rungs
 # up to k; and the most that bids strictly between rungs k and k + 1 can add there.
 LEVEL, SLOPE, BETWEEN = range(3)
+# A list of terms has the arguments of `add_term` as columns, and the bid's index in its shard.
+BUYER, BID, BASE, FLAT, OFFSET, WEIGHT, INDEX = TERM = range(7)
+LONG_LADDER = 2**17  # rungs; from here on, terms in a random order mostly wait for memory
 TIE = 1e-11  # values this close, relative to their size, differ only by rounding
 
 
@@ -67,6 +70,16 @@ def no_terms(ladder: Ladder) -> Floats:
     return np.zeros((len(ladder.price), 3))
 
 
+def sum_terms(ladder: Ladder, terms: FloatMatrix) -> FloatMatrix:
+    """The differences (rungs, 3) that a list of terms adds up to."""
+    if len(ladder.price) >= LONG_LADDER:  # each buyer's stay in order, so the sums are the same
+        groups = (terms[:, BUYER] * (256 / len(ladder.origin))).astype(np.uint8)
+        terms = terms.take(np.argsort(groups, kind="stable"), axis=0)
+    differences = no_terms(ladder)
+    _add_terms(terms, ladder, differences)
+    return differences
+
+
 def peaks(starts: Ints, values: Floats) -> Ints:
     """The index of the largest value in each run; of near ties, the first."""
     found = np.empty(len(starts) - 1, np.int64)
@@ -103,6 +116,14 @@ def add_term(
         under = rung_cleared(ladder, b, knee, base)
         differences[under, LEVEL] += w * knee
         differences[under, SLOPE] -= w * base
+
+
+@kernel
+def _add_terms(terms: FloatMatrix, ladder: Ladder, differences: FloatMatrix) -> None:
+    """Add `terms` (terms, 7) to `differences` (rungs, 3)."""
+    for k in range(len(terms)):
+        t = terms[k]
+        add_term(differences, ladder, int(t[BUYER]), t[BID], t[BASE], t[FLAT], t[OFFSET], t[WEIGHT])
 
 
 @kernel

@@ -45,6 +45,24 @@ class Ladder(NamedTuple):
         _find_all(self, owners, prices, bases, found)
         return found
 
+    def sum_below(self, values: Floats) -> Floats:
+        """At each rung, the sum of `values` (rungs,) over the same buyer's lower rungs."""
+        sums = np.empty(len(values))
+        _sum_below(self.starts, values, sums)
+        return sums
+
+    def sum_from_top(self, values: Floats) -> Floats:
+        """At each rung, the sum of `values` (rungs,) over it and the same buyer's higher rungs."""
+        sums = np.empty(len(values))
+        _sum_below(len(values) - self.starts[::-1], values[::-1].copy(), sums)
+        return sums[::-1] + values
+
+    def steps(self, values: Floats) -> Floats:
+        """The change in `values` (rungs,) from each rung to the next; zero at a buyer's last."""
+        steps = np.append(np.diff(values), 0.0)
+        steps[self.starts[1:] - 1] = 0.0
+        return steps
+
 
 def ladder_of(owners: Ints, prices: Floats) -> Ladder:
     """From (buyer, price) pairs in any order, with repeats. Every buyer must appear."""
@@ -134,6 +152,15 @@ def _fill_guide(ladder: Ladder) -> None:
         rung = first
         for cell in range(cells):
             guide[cell] = rung = max(rung, guide[cell])
+
+
+@kernel
+def _sum_below(starts: Ints, values: Floats, sums: Floats) -> None:
+    """Fill `sums` (rungs,) with the total of the earlier `values` (rungs,) in each run."""
+    for b in range(len(starts) - 1):
+        total = 0.0
+        for k in range(starts[b], starts[b + 1]):
+            sums[k], total = total, total + values[k]
 
 
 @kernel

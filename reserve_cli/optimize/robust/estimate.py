@@ -27,8 +27,6 @@ from reserve_cli.optimize.robust.observed import BidWeighting, observe_curves
 from reserve_cli.optimize.robust.smoothing import NORMAL, STUDENT, blur, interpolate
 from reserve_cli.optimize.robust.under_floor import (
     UnderFloor,
-    rung_steps,
-    running_sum,
     typical_cutoffs,
 )
 
@@ -148,8 +146,8 @@ class Estimator:
             * self.under_floor.scale_up**2
             / (stats.weight * stats.effective_bids)[owners]
         )
-        cumulative_variance = running_sum(
-            ladder, shares * rung_steps(ladder, (ladder.price / scale) ** 2) / 2
+        cumulative_variance = ladder.sum_below(
+            shares * ladder.steps((ladder.price / scale) ** 2) / 2
         )
         return Estimate(
             self.market.buyer_ids, stats, self.drift, ladder, gain, cumulative_variance * scale**2
@@ -157,18 +155,13 @@ class Estimator:
 
     def _smoothed(self, own: Floats) -> Floats:
         """Split off the drops at the cliffs, and smooth those and the rest by different widths."""
-        ladder, stats, scale = self.ladder, self.stats, self.scale[self.owners]
+        ladder, stats = self.ladder, self.stats
         drops = np.zeros(len(own))
         drops[self.cliffs] = own[self.cliffs] - own[self.cliffs + 1]
-        # Summed without units, as all buyers share one running sum.
-        cumulative_drops = running_sum(ladder, drops / scale) * scale
+        cumulative_drops = ladder.sum_below(drops)
         widths = np.hypot(_BLUR * stats.local_spread * stats.effective_bids**-0.2, self.drift)
         rest = blur(ladder, own + cumulative_drops, widths, NORMAL)
-        return rest - (
-            blur(ladder, cumulative_drops, self.drift, STUDENT)
-            if self.drift.any()
-            else cumulative_drops
-        )
+        return rest - blur(ladder, cumulative_drops, self.drift * (stats.fixed_share > 0), STUDENT)
 
     def _pool(self, own: Floats) -> Floats:
         """The mean curve of buyers at a similar level, with prices in units of each one's scale."""

@@ -4,14 +4,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reserve_cli.arrays import Codes, FloatMatrix, Floats, IntMatrix, Ints
+from reserve_cli.arrays import Floats
 from reserve_cli.auction.market import Market
-from reserve_cli.auction.replay import Sales, run_auctions
-from reserve_cli.auction.rule import NO_BID, Pricing, base_of, min_price_of, pair_price
 from reserve_cli.auction.shard import Shard
-from reserve_cli.compute.jit import kernel
+from reserve_cli.optimize.best_response import response_terms
 from reserve_cli.optimize.days import Days
-from reserve_cli.optimize.prices.curve import LEVEL, SLOPE, Curves, add_term, no_terms
+from reserve_cli.optimize.prices.curve import (
+    BASE,
+    FLAT,
+    INDEX,
+    OFFSET,
+    SLOPE,
+    WEIGHT,
+    Curves,
+    sum_terms,
+)
 from reserve_cli.optimize.prices.ladder import Ladder
 
 _OLDEST = 60  # earlier days all count as this old, so that no weight becomes zero
@@ -52,67 +59,19 @@ def observe_curves(
 ) -> ObservedCurves:
     """With each buyer's rivals at `reserves`."""
     differences, at_cutoff = market.sum(_terms, weighting, ladder, reserves, sale_bonus)
-    slopes = np.zeros_like(differences)
-    slopes[:, LEVEL] = differences[:, SLOPE]
-    return ObservedCurves(
-        Curves.of(ladder, differences).value, Curves.of(ladder, slopes).value, at_cutoff
-    )
+    curves = Curves.of(ladder, differences)
+    return ObservedCurves(curves.value, ladder.sum_from_top(differences[:, SLOPE]), at_cutoff)
 
 
 def _terms(
     shard: Shard, weighting: BidWeighting, ladder: Ladder, reserves: Floats, sale_bonus: Floats
 ) -> tuple[Floats, Floats]:
-    cutoffs = shard.cutoffs
-    bid_reserves = np.maximum(shard.in_money(reserves[shard.buyer]), cutoffs)
-
-    def without(sales: Sales) -> Sales:
-        raised = bid_reserves.copy()
-        raised[sales.winner[sales.winner >= 0]] = np.inf
-        return run_auctions(shard, raised)
-
-    as_is = run_auctions(shard, bid_reserves)
-    no_winner = without(as_is)
-    replays = as_is, no_winner, without(no_winner)
-    winners = np.array([sales.winner for sales in replays])
-    bonus = shard.per_auction(sale_bonus)
-    earned = np.array([sales.price - bonus * (sales.winner < 0) for sales in replays])
-    sums = no_terms(ladder), np.zeros(len(reserves))
-    bids = shard.starts, shard.buyer, shard.bid, weighting.weights(shard), cutoffs
-    _add_terms(*bids, shard.pricing, winners, earned, ladder, *sums)
-    return sums
-
-
-@kernel
-def _add_terms(
-    starts: Ints,
-    buyer: Codes,
-    bid: Floats,
-    weight: Floats,
-    cutoff: Floats,
-    pricing: Pricing,
-    winners: IntMatrix,
-    earned: FloatMatrix,
-    ladder: Ladder,
-    differences: FloatMatrix,
-    at_cutoff: Floats,
-) -> None:
-    """Add each bid's term to `differences` (rungs, 3), and fill `at_cutoff` (buyers,).
-
-    `weight` and `cutoff` are (bids,). `winners` and `earned` (3, auctions) are three replays: with
-    every bid, without the winner, and without the runner-up. If an auction earns o without a bid,
-    and p with it at no reserve, then at reserve r the bid adds max(p, cutoff, r) - o.
-    """
-    for a in range(len(starts) - 1):
-        first, second, min_price = winners[0, a], winners[1, a], min_price_of(pricing, a)
-        for i in range(starts[a], starts[a + 1]):
-            without = earned[1 if i == first else 2 if i == second else 0, a]
-            if bid[i] < max(min_price, cutoff[i]) or bid[i] + pricing.increment <= without:
-                continue
-            rival = second if i == first else first
-            rival_bid = bid[rival] if rival >= 0 else NO_BID
-            price = pair_price(pricing.increment, max(bid[i], rival_bid), min(bid[i], rival_bid))
-            price = max(price, min_price, without)
-            base = base_of(pricing.bases, i)
-            at_cutoff[buyer[i]] += weight[i] * base * (cutoff[i] > price)
-            flat = max(price, cutoff[i]) - without
-            add_term(differences, ladder, buyer[i], bid[i], base, flat, without, weight[i])
+    """The terms of the best responses, where a bid pays at least its cutoff, and fades with age."""
+    cutoffs, everywhere = shard.cutoffs, np.ones(len(sale_bonus), np.bool_)
+    terms, *_ = response_terms(shard, reserves, sale_bonus, everywhere, cutoffs)
+    bids = terms[:, INDEX].astype(np.int64)
+    terms[:, WEIGHT] = (weighting.weights(shard) * (shard.bid >= cutoffs))[bids]
+    least = cutoffs[bids] - terms[:, OFFSET]
+    paid = terms[:, WEIGHT] * terms[:, BASE] * (least > terms[:, FLAT])
+    terms[:, FLAT] = np.maximum(terms[:, FLAT], least)
+    return sum_terms(ladder, terms), np.bincount(shard.buyer[bids], paid, len(reserves)) + 0.0

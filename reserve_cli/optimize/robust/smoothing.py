@@ -3,7 +3,7 @@
 import numpy as np
 
 from reserve_cli.arrays import FloatMatrix, Floats, Ints
-from reserve_cli.compute.jit import inline, kernel
+from reserve_cli.compute.jit import kernel
 from reserve_cli.optimize.prices.ladder import Ladder, rung_at
 
 # Each is (offsets in standard deviations, weights). A smooth curve needs few offsets. The margin
@@ -22,39 +22,48 @@ def interpolate(ladder: Ladder, values: Floats, owners: Ints, prices: Floats) ->
 
 def blur(ladder: Ladder, values: Floats, widths: Floats, shape: tuple[Floats, Floats]) -> Floats:
     """The mean value when each rung's log price is off by its buyer's width times `shape`."""
-    blurred, (offsets, weights) = np.zeros(len(values)), shape
-    _blur(ladder, values, np.exp(np.outer(widths, offsets)), weights / weights.sum(), blurred)
+    blurred, (offsets, weights) = values.copy(), shape
+    buyers = np.flatnonzero(widths)
+    factors, slopes = np.exp(np.outer(widths[buyers], offsets)), np.empty(len(values))
+    _blur(ladder, values, buyers, factors, weights / weights.sum(), slopes, blurred)
     return blurred
-
-
-@inline
-def _value_at(ladder: Ladder, values: Floats, b: int, price: float) -> float:
-    """Buyer `b`'s curve `values` (rungs,) at `price`."""
-    k = rung_at(ladder, b, price)
-    value: float = values[k]
-    if k + 1 < ladder.starts[b + 1]:
-        along = (price - ladder.price[k]) / (ladder.price[k + 1] - ladder.price[k])
-        value += along * (values[k + 1] - values[k])
-    return value
 
 
 @kernel
 def _interpolate(ladder: Ladder, values: Floats, owners: Ints, prices: Floats, out: Floats) -> None:
     """Fill `out` (points,) with the curve `values` (rungs,) at each (owner, price)."""
     for i in range(len(prices)):
-        out[i] = _value_at(ladder, values, owners[i], prices[i])
+        k = rung_at(ladder, owners[i], prices[i])
+        out[i] = values[k]
+        if k + 1 < ladder.starts[owners[i] + 1]:
+            along = (prices[i] - ladder.price[k]) / (ladder.price[k + 1] - ladder.price[k])
+            out[i] += along * (values[k + 1] - values[k])
 
 
 @kernel
 def _blur(
-    ladder: Ladder, values: Floats, factors: FloatMatrix, weights: Floats, out: Floats
+    ladder: Ladder,
+    values: Floats,
+    buyers: Ints,
+    factors: FloatMatrix,
+    weights: Floats,
+    slopes: Floats,
+    out: Floats,
 ) -> None:
-    """Add to `out` (rungs,) the mean of `values` (rungs,) at each rung's price times each factor.
+    """Set these buyers' `out` (rungs,) to the mean of `values` at each price times each factor.
 
-    `factors` is (buyers, offsets), and `weights` (offsets,) adds up to 1.
+    `factors` is (buyers, offsets), `weights` (offsets,) adds up to 1, and `slopes` is scratch space.
     """
-    for b in range(len(factors)):
+    price = ladder.price
+    for row in range(len(buyers)):
+        first, last = ladder.starts[buyers[row]], ladder.starts[buyers[row] + 1] - 1
+        for k in range(first, last):
+            out[k], slopes[k] = 0.0, (values[k + 1] - values[k]) / (price[k + 1] - price[k])
+        out[last] = slopes[last] = 0.0
         for node in range(len(weights)):
-            for k in range(ladder.starts[b], ladder.starts[b + 1]):
-                price = ladder.price[k] * factors[b, node]
-                out[k] += weights[node] * _value_at(ladder, values, b, price)
+            under = first  # the moved prices ascend, so the rung under them does too
+            for k in range(first, last + 1):
+                moved = price[k] * factors[row, node]
+                while under < last and price[under + 1] <= moved:
+                    under += 1
+                out[k] += weights[node] * (values[under] + slopes[under] * (moved - price[under]))

@@ -70,15 +70,14 @@ class UnderFloor:
         if not cutoff.any():
             return cls(ladder, stats, cutoff, np.ones(len(ladder.price)))
         entering, leaving = market.sum(_entries_and_exits, weighting, ladder)
-        # Counted as shares of the buyer's weight, so that no buyer's sums swamp another's.
+        # As shares of the buyer's weight, in which rounding errors can be told from bids.
         entering, leaving = (part / stats.weight[ladder.owners] for part in (entering, leaving))
-        earlier = running_sum(ladder, entering - leaving)
+        earlier = ladder.sum_below(entering - leaving)
         earlier = np.where(earlier > 1e-9, earlier, 0.0)
         kept = np.divide(earlier, earlier + entering, np.ones(len(earlier)), where=entering > 1e-9)
         kept[ladder.starts[:-1]] = 1.0
         logs = np.log(np.maximum(kept, 1e-12))
-        above = np.bincount(ladder.owners, logs)[ladder.owners] - running_sum(ladder, logs) - logs
-        return cls(ladder, stats, cutoff, np.minimum(np.exp(above), 1.0))
+        return cls(ladder, stats, cutoff, np.exp(ladder.sum_from_top(logs) - logs))
 
     @property
     def extrapolated(self) -> Mask:
@@ -100,11 +99,10 @@ class UnderFloor:
         ladder, owners = self.ladder, self.ladder.owners
         if not self.cutoff.any():
             return np.asarray(observed.value - observed.value[ladder.starts[owners]])
-        steps = rung_steps(ladder, observed.value)
+        steps = ladder.steps(observed.value)
         guessed = 1 - self.exposure * self.scale_up  # the share that is left to extrapolate
         steps = steps * self.scale_up + guessed * self._power_law_steps(observed, steps, cliffs)
-        unit = (self.stats.weight * np.exp(self.stats.log_level))[owners]
-        return np.asarray(running_sum(ladder, steps / unit) * unit)
+        return ladder.sum_below(steps)
 
     @property
     def _prior_bids(self) -> Floats:
@@ -115,9 +113,9 @@ class UnderFloor:
         ladder, stats, owners = self.ladder, self.stats, self.ladder.owners
         cutoff = np.where(self.cutoff > 0, self.cutoff, np.exp(stats.log_level))
         spread = np.maximum(stats.local_spread, 0.01)
-        relative, widths = ladder.price / cutoff[owners], rung_steps(ladder, ladder.price)
+        relative, widths = ladder.price / cutoff[owners], ladder.steps(ladder.price)
         heights = np.log(np.maximum(relative + widths / cutoff[owners] / 2, 1.0)) / spread[owners]
-        gains = (observed.slope + rung_steps(ladder, observed.slope) / 2) * widths
+        gains = (observed.slope + ladder.steps(observed.slope) / 2) * widths
         losses = gains - steps
         losses[cliffs] = 0.0  # a fixed price is no sign of more bids under the floor
         prior = _FLOOR_BIDS * cutoff * stats.weight / stats.effective_bids
@@ -137,20 +135,7 @@ class UnderFloor:
         under = np.minimum(relative, 1.0)
         shape = under - ratio[owners] * under ** (power + 1) / (power + 1)
         unexposed = np.maximum(1 - self.exposure[ladder.starts[:-1]], 1e-9)
-        return rung_steps(ladder, shape * (cutoff * observed.at_cutoff / unexposed)[owners])
-
-
-def running_sum(ladder: Ladder, values: Floats) -> Floats:
-    """At each rung, the sum of `values` over the same buyer's lower rungs."""
-    before = np.append(0.0, np.cumsum(values)[:-1])
-    return np.asarray(before - before[ladder.starts[ladder.owners]])
-
-
-def rung_steps(ladder: Ladder, values: Floats) -> Floats:
-    """The change from each rung to the next; zero at a buyer's last."""
-    steps = np.append(np.diff(values), 0.0)
-    steps[ladder.starts[1:] - 1] = 0.0
-    return steps
+        return ladder.steps(shape * (cutoff * observed.at_cutoff / unexposed)[owners])
 
 
 def _cutoff_totals(
