@@ -82,7 +82,9 @@ def backtest_log(
     periods = split_periods(marked, starts)
     unmarked = periods if source is None else split_periods(content, starts)
 
-    job = Job(options, reading, published=False)
+    job = Job(
+        options, reading, published=False, by_currency=log.reading.currency_segment is not None
+    )
     replayed: list[Replayed] = []
     runs = range(schedule.window, len(periods))
     for number in runs:

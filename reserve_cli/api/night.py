@@ -28,6 +28,7 @@ from reserve_cli.optimize.fit_table import FitSpec, TableFit
 from reserve_cli.optimize.floors.censoring import mark_floors
 from reserve_cli.optimize.holdout import Forecast, forecast
 from reserve_cli.optimize.market_job import AUXILIARY, BACKTEST, PUBLISH
+from reserve_cli.optimize.robust.records import without_repeats
 from reserve_cli.options import SolveOptions
 from reserve_cli.report import Report, Result
 
@@ -41,6 +42,7 @@ class Job:
     nightly: bool = True  # off for a run that is not one of a series
     published: bool = True  # off to skip the work that cannot change the reserves
     rerun: bool = False  # the previous reserves were solved on this very log
+    by_currency: bool = False  # the result will then have no all-segments rows
     progress: Progress = no_progress
     base: BasePrices | None = None  # see `common_base`
 
@@ -95,8 +97,10 @@ def run_night(log: AuctionLog, job: Job, previous: Result | None) -> Solution:
     if job.nightly:
         notices += health.check(log, unread, report, before, last)
     add_notices(report, [*notices, *warnings.loss_warnings(log, report)])
-    history = history_rows(fit.records, log.segment_by)
-    return Solution(fit.table, report, {}, asdict(options), history)
+    table, records = fit.table, fit.records
+    if not job.by_currency:
+        table, records = without_repeats(table, records)
+    return Solution(table, report, {}, asdict(options), history_rows(records, log.segment_by))
 
 
 def common_base(

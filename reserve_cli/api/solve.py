@@ -122,7 +122,8 @@ def solve_log(
     shared = replace(options, time_limit=options.time_limit and options.time_limit / len(parts))
     nightly = first_night or previous is not None
     rerun = previous is not None and previous.source.get("fingerprint") == log.fingerprint
-    job = Job(shared, log.plan.options, nightly, rerun=rerun, progress=progress)
+    apart = log.reading.currency_segment is not None
+    job = Job(shared, log.plan.options, nightly, rerun=rerun, by_currency=apart, progress=progress)
     if len(parts) > 1:
         job = replace(job, base=common_base(log.content, job, previous, currency_numbers(log)[1]))
     nights = {
@@ -137,9 +138,7 @@ def solve_log(
             error = GuardrailError(night.report["refused"])
             error.report = report | {"refused": str(error)}
             raise error
-    result = (
-        night if log.reading.currency_segment is None else _joined(log, nights, options, previous)
-    )
+    result = _joined(log, nights, options, previous) if apart else night
     settings = {"version": VERSION, **asdict(options)}
     return Solution(result.reserves, report, log.source, settings, result.history, now())
 

@@ -52,11 +52,49 @@ def test_every_segment_is_certified_whether_packed_or_spread_over_shards(seed):
         assert at_least(rows[name]["revenue"], oracles.greedy_revenue(part))
 
 
-def test_there_is_a_row_for_each_buyer_and_for_each_segment_that_they_bid_in():
-    log = market_log(0, 12, buyers=9, segments=4)
+@pytest.mark.parametrize("robust", [False, True])
+def test_rows_that_repeat_the_all_segments_row_are_left_out(robust, monkeypatch):
+    log = market_log(0, 60, buyers=9, segments=12)
+    options = {"by": "city", "robust": robust, "limits": {oracles.buyers_of(log)[0]: (0.5, 0.5)}}
+    lean = solve(read(log), **options)
+    monkeypatch.setattr("reserve_cli.api.night.without_repeats", lambda *both: both)
+    full = solve(read(log), **options)
+
     own = {((auction.segment,), buyer) for auction in log for buyer in auction.bids}
     general = {((), buyer) for buyer in oracles.buyers_of(log)}
-    assert solve(read(log), by="city").reserves.rows.keys() == own | general
+    assert general < lean.reserves.rows.keys() < full.reserves.rows.keys() == own | general
+    assert {(s, b): lean.reserves.lookup(b, s) for s, b in own | general} == full.reserves.rows
+    telling = [row for row in full.history if not row["segment"] or row["bid_count"] >= 3]
+    assert lean.history == telling
+    assert (len(general) < len(telling) < len(full.history)) == robust
+
+
+def test_a_result_by_currency_keeps_every_row_since_it_has_no_all_segments_rows():
+    frame = frame_of(market_log(0, 40)).with_columns(currency=pl.lit("EUR"))
+    assert solve(frame, by="currency").reserves.rows == {
+        (("EUR",), buyer): price for buyer, price in solve(frame).prices.items()
+    }
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"min_fill": 0.97, "max_change": 0.2}, {"base_by": "odd", "min_reserve": 0.2}],
+    ids=str,
+)
+def test_robust_reserves_do_not_depend_on_which_segments_share_a_pack(options, monkeypatch):
+    def two_nights():
+        previous = None
+        for day in range(2):
+            frame = bid_log(SHAPES["exchange"], 600, day=day).with_columns(
+                unit=(pl.col("auction_id") % 600).sqrt().cast(int), odd=pl.col("auction_id") % 2
+            )
+            given = options if previous else options | {"max_change": None}
+            previous = solve(frame, by="unit", robust=True, previous=previous, holdout=0, **given)
+        return previous.reserves.rows
+
+    together = two_nights()
+    monkeypatch.setattr("reserve_cli.optimize.segments._PACK_BIDS", 1)
+    assert two_nights() == close(together)
 
 
 def test_an_unseen_segment_gets_the_reserves_of_the_pooled_log():

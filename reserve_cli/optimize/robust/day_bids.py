@@ -14,12 +14,12 @@ from reserve_cli.optimize.prices.ladder import Ladder
 
 # A price is fixed if it has this many of a buyer's bids, and this share of them. Lower values find
 # small campaigns, but take chance repeats of rounded bids for fixed prices.
-_FIXED_BIDS, _FIXED_SHARE = 3, 0.03
+FIXED_BIDS, _FIXED_SHARE = 3, 0.03
 
 
 def is_fixed(repeats: NDArray[Any], weight: NDArray[Any], buyer_weight: NDArray[Any]) -> Mask:
     """Whether a price that was bid this often, with this weight, is a fixed price."""
-    return np.asarray((repeats >= _FIXED_BIDS) & (weight >= _FIXED_SHARE * buyer_weight))
+    return np.asarray((repeats >= FIXED_BIDS) & (weight >= _FIXED_SHARE * buyer_weight))
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,15 @@
 """The buyers' history by name, as a result file holds it, and the buyers who made no bid."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from reserve_cli.arrays import Floats
 from reserve_cli.auction.compare import STEP_DOWN
 from reserve_cli.auction.log import AuctionLog
 from reserve_cli.auction.market import WHOLE_LOG, Market
-from reserve_cli.auction.reserve_table import ALL_SEGMENTS, Segment
+from reserve_cli.auction.reserve_table import ALL_SEGMENTS, ReserveTable, Segment
+from reserve_cli.optimize.robust.day_bids import FIXED_BIDS
 from reserve_cli.optimize.robust.history import TOO_FEW, History, still_waiting
 
 Row = tuple[Segment, str]
@@ -17,6 +20,7 @@ HistoryByNumber = dict[tuple[int, int], tuple[float, ...]]  # by a log's own num
 # many bids a day. More keeps their reserve stepping down for more nights.
 _ASSUMED_BIDS = 30.0
 _NEW = (0.0,) * len(History._fields)
+_COUNT, _NIGHTS = map(History._fields.index, ("bid_count", "nights"))
 
 
 def numbered(records: HistoryByName, log: AuctionLog) -> HistoryByNumber:
@@ -34,6 +38,27 @@ def history_of(records: HistoryByNumber, market: Market) -> History:
     pairs = zip(market.segment_ids.tolist(), market.buyer_ids.tolist(), strict=True)
     rows = [records.get(pair, _NEW) for pair in pairs]
     return History(*np.array(rows, np.float64).T)
+
+
+def without_repeats(
+    table: ReserveTable, records: HistoryByName
+) -> tuple[ReserveTable, HistoryByName]:
+    """Leave out what segments say no better than the all-segments rows do. No look-up changes.
+
+    That is a record of too few bids to show a fixed price or a shortfall, with no move measured;
+    and then a row at the all-segments price. A row with a record stays, so that it can step down.
+    """
+    kept = {
+        row: values
+        for row, values in records.items()
+        if not row[0] or values[_COUNT] >= FIXED_BIDS or values[_NIGHTS] >= 1 / 2
+    }
+    rows = {
+        row: price
+        for row, price in table.rows.items()
+        if not row[0] or row in kept or price != table.rows.get((ALL_SEGMENTS, row[1]))
+    }
+    return replace(table, rows=rows), kept
 
 
 def step_down_absent(

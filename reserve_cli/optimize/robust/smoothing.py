@@ -52,7 +52,7 @@ def _blur(
 ) -> None:
     """Set these buyers' `out` (rungs,) to the mean of `values` at each price times each factor.
 
-    `factors` is (buyers, offsets), `weights` (offsets,) adds up to 1, and `slopes` is scratch space.
+    `factors` is (buyers, offsets), `weights` (offsets,) adds up to 1, and `slopes` is scratch.
     """
     price = ladder.price
     for row in range(len(buyers)):
