@@ -9,7 +9,7 @@ from pathlib import Path
 
 PARTS = (
     *("nights", "inventory", "reacting", "live", "next_day", "coverage", "quality", "speed"),
-    *("base_speed", "house_rules", "openrtb", "scale", "traffic", "race"),
+    *("inventory_speed", "house_rules", "openrtb", "scale", "traffic", "race"),
 )
 ON_REQUEST = ("huge",)  # needs about 10 GB of disk
 
