@@ -98,7 +98,7 @@ def run_night(log: AuctionLog, job: Job, previous: Result | None) -> Solution:
         notices += health.check(log, unread, report, before, last)
     add_notices(report, [*notices, *warnings.loss_warnings(log, report)])
     table, records = fit.table, fit.records
-    if not job.by_currency:
+    if options.robust and not job.by_currency:
         table, records = without_repeats(table, records)
     return Solution(table, report, {}, asdict(options), history_rows(records, log.segment_by))
 

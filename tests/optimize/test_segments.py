@@ -5,8 +5,9 @@ from dataclasses import replace
 import polars as pl
 import pytest
 
+from benchmarks import inventory
 from benchmarks.workloads import SHAPES, bid_log
-from reserve_cli import evaluate, solve
+from reserve_cli import evaluate, reserves_for, solve
 from reserve_cli.errors import InputError
 from reserve_cli.optimize.problem import QUICK
 from tests import oracles
@@ -131,3 +132,14 @@ def test_all_segments_rows_fitted_without_the_lp_earn_as_much(monkeypatch):
     rows = solve(frame, by="unit", **options).prices
     assert max(rows.values()) <= 4
     assert evaluate(frame, rows)["revenue"] == pytest.approx(whole, rel=2e-3)
+
+
+def test_leaving_out_repeated_rows_changes_no_look_up(monkeypatch):
+    log = inventory.frame_of(*inventory.Exchange(5, 1_000).values(0))
+    options = {"by": "site", "robust": True, "holdout": 0}
+    short = solve(log, **options)
+    monkeypatch.setattr("reserve_cli.api.night.without_repeats", lambda *both: both)
+    whole = solve(log, **options)
+    assert len(short.reserves.rows) < 0.8 * len(whole.reserves.rows)
+    assert len(short.history) < 0.5 * len(whole.history)
+    assert list(reserves_for(log, short)) == list(reserves_for(log, whole))

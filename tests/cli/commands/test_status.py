@@ -157,7 +157,7 @@ def test_bad_arguments(reserve):
 
 def test_the_manuals_recipes(reserve):
     page = (ROOT / "docs/monitoring.md").read_text(encoding="utf-8")
-    night, check, roll_back = re.findall(r"```sh\n(.*?)```", page, re.DOTALL)
+    check, roll_back = re.findall(r"```sh\n(.*?)```", page, re.DOTALL)
 
     def shell(script, **variables):
         env = os.environ | variables | {"PATH": f"{SCRIPTS}{os.pathsep}{os.defpath}"}
@@ -165,8 +165,7 @@ def test_the_manuals_recipes(reserve):
 
     kept = []
     for day in (1, 2):
-        write_day(day, control=0.1, level=day)
-        assert shell(night, DAY=f"2026-03-0{day}").out == ""
+        reserve(*solving(write_day(day, level=day))).ok()
         kept.append(prices())
     listed = re.findall(r"\S+Z\.json", shell(check).out)
     assert "Cumulative gain" in Path("status.html").read_text(encoding="utf-8")
@@ -174,7 +173,6 @@ def test_the_manuals_recipes(reserve):
     shell(roll_back, FILE=listed[-1])
     assert prices() == kept[0] != kept[1]
     assert read_result("reserves.csv").reserves == read_result("reserves.json").reserves
-    write_day(3, control=0.1, level=2)
-    shell(night, DAY="2026-03-03")
+    reserve(*solving(write_day(3, level=2))).ok()
     assert prices()["high",] == pytest.approx(1.2 * kept[0]["high",])
     assert archived.items() < files("archive").items()

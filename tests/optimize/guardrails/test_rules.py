@@ -110,13 +110,14 @@ def assert_guarded(case, **options):
     solution = case.solve(**options)
     table, report = solution.reserves, solution.report
 
-    buyers = {"not seen yet", *(buyer for _, buyer in table.rows)}
-    for segment in {"not seen yet", *(segment[0] for segment, _ in table.rows if segment)}:
+    rows = table.rows | case.previous.rows
+    buyers = {"not seen yet", *(buyer for _, buyer in rows)}
+    for segment in {"not seen yet", *(segment[0] for segment, _ in rows if segment)}:
         before = prices_in(case.previous, segment, buyers)
         for buyer, price in prices_in(table, segment, buyers).items():
             low, high = case.allowed(before[buyer])
             assert low <= price <= high * (1 + 1e-15), (segment, buyer)
-    assert table.rows.keys() >= case.previous.rows.keys()
+    assert options.get("robust") or table.rows.keys() >= case.previous.rows.keys()
     assert report["fill_rate"] >= least_fill
     assert at_least(case.fill_rate(table), least_fill, 1e-12)
 
