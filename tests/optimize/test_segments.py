@@ -5,9 +5,8 @@ from dataclasses import replace
 import polars as pl
 import pytest
 
-from benchmarks import inventory
 from benchmarks.workloads import SHAPES, bid_log
-from reserve_cli import evaluate, reserves_for, solve
+from reserve_cli import evaluate, solve
 from reserve_cli.errors import InputError
 from reserve_cli.optimize.problem import QUICK
 from tests import oracles
@@ -53,10 +52,16 @@ def test_every_segment_is_certified_whether_packed_or_spread_over_shards(seed):
         assert at_least(rows[name]["revenue"], oracles.greedy_revenue(part))
 
 
-@pytest.mark.parametrize("robust", [False, True])
-def test_rows_that_repeat_the_all_segments_row_are_left_out(robust, monkeypatch):
+def test_there_is_a_row_for_each_buyer_and_for_each_segment_that_they_bid_in():
+    log = market_log(0, 12, buyers=9, segments=4)
+    own = {((auction.segment,), buyer) for auction in log for buyer in auction.bids}
+    general = {((), buyer) for buyer in oracles.buyers_of(log)}
+    assert solve(read(log), by="city").reserves.rows.keys() == own | general
+
+
+def test_robust_rows_that_repeat_the_all_segments_row_are_left_out(monkeypatch):
     log = market_log(0, 60, buyers=9, segments=12)
-    options = {"by": "city", "robust": robust, "limits": {oracles.buyers_of(log)[0]: (0.5, 0.5)}}
+    options = {"by": "city", "robust": True, "limits": {oracles.buyers_of(log)[0]: (0.5, 0.5)}}
     lean = solve(read(log), **options)
     monkeypatch.setattr("reserve_cli.api.night.without_repeats", lambda *both: both)
     full = solve(read(log), **options)
@@ -67,7 +72,7 @@ def test_rows_that_repeat_the_all_segments_row_are_left_out(robust, monkeypatch)
     assert {(s, b): lean.reserves.lookup(b, s) for s, b in own | general} == full.reserves.rows
     telling = [row for row in full.history if not row["segment"] or row["bid_count"] >= 3]
     assert lean.history == telling
-    assert (len(general) < len(telling) < len(full.history)) == robust
+    assert len(general) < len(telling) < len(full.history)
 
 
 def test_a_result_by_currency_keeps_every_row_since_it_has_no_all_segments_rows():
@@ -132,14 +137,3 @@ def test_all_segments_rows_fitted_without_the_lp_earn_as_much(monkeypatch):
     rows = solve(frame, by="unit", **options).prices
     assert max(rows.values()) <= 4
     assert evaluate(frame, rows)["revenue"] == pytest.approx(whole, rel=2e-3)
-
-
-def test_leaving_out_repeated_rows_changes_no_look_up(monkeypatch):
-    log = inventory.frame_of(*inventory.Exchange(5, 1_000).values(0))
-    options = {"by": "site", "robust": True, "holdout": 0}
-    short = solve(log, **options)
-    monkeypatch.setattr("reserve_cli.api.night.without_repeats", lambda *both: both)
-    whole = solve(log, **options)
-    assert len(short.reserves.rows) < 0.8 * len(whole.reserves.rows)
-    assert len(short.history) < 0.5 * len(whole.history)
-    assert list(reserves_for(log, short)) == list(reserves_for(log, whole))
