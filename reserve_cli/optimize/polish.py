@@ -16,7 +16,7 @@ from reserve_cli.auction.market import Market
 from reserve_cli.auction.replay import revenue_and_fill
 from reserve_cli.optimize.best_response import BestResponses, best_responses, sales_lost
 from reserve_cli.optimize.guardrails.min_fill import with_min_fill
-from reserve_cli.optimize.prices.curve import TIE, peaks
+from reserve_cli.optimize.prices.curve import LONG_LADDER, TIE, peaks
 from reserve_cli.optimize.prices.sample import COMPLETE_BIDS, refined
 from reserve_cli.optimize.problem import STOPS, Problem
 
@@ -33,9 +33,9 @@ _ACCEPT, _GROW = 0.1, 0.3
 # A large market is first polished on one shard in this many, if that leaves each buyer this many
 # bids on average. It saves the first passes over the whole log; a thinner sample would overfit.
 _SAMPLE_DIVISOR, _SAMPLE_BIDS = 8, 4_000
-# A pass over a ladder this long mostly waits for memory. Between full passes the search then keeps
-# only each buyer's few best prices; fewer make a pass cheaper, and full passes more frequent.
-_LONG_LADDER, _SHORTLIST = 2**19, 3
+# Between full passes over a long ladder, the search keeps only each buyer's few best prices.
+# Fewer make a pass cheaper, and full passes more frequent.
+_SHORTLIST = 3
 _SHORTLIST_COST = 0.25  # of such a pass, against a full one
 
 
@@ -158,7 +158,7 @@ class _Search:
     def run(self, tolerance: float) -> bool:
         """Move until the gains add up to under this share of revenue; False if cut off first."""
         market, ladder = self.problem.market, self.at.curves.ladder
-        if len(ladder.price) < _LONG_LADDER:
+        if len(ladder.price) < LONG_LADDER:
             return self._climb(tolerance, cost=1.0)
         while True:
             before = self.at

@@ -62,7 +62,7 @@ def test_polish_says_what_stopped_it(monkeypatch):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_shortlists_and_a_warm_start_on_a_sample_end_at_a_local_optimum(seed, monkeypatch):
-    for name, value in {"_LONG_LADDER": 0, "_SHORTLIST": 1 + seed % 2, "_SAMPLE_BIDS": 0}.items():
+    for name, value in {"LONG_LADDER": 0, "_SHORTLIST": 1 + seed % 2, "_SAMPLE_BIDS": 0}.items():
         monkeypatch.setattr(f"reserve_cli.optimize.polish.{name}", value)
     log = market_log(seed, auctions=50)
     with as_if_large(coarse=seed < 3):

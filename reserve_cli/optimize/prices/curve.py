@@ -23,7 +23,7 @@ from reserve_cli.optimize.prices.ladder import Ladder, rung_cleared
 LEVEL, SLOPE, BETWEEN = range(3)
 # A list of terms has the arguments of `add_term` as columns, and the bid's index in its shard.
 BUYER, BID, BASE, FLAT, OFFSET, WEIGHT, INDEX = TERM = range(7)
-LONG_LADDER = 2**17  # rungs; from here on, terms in a random order mostly wait for memory
+LONG_LADDER = 2**19  # rungs; from here on, terms in a random order mostly wait for memory
 TIE = 1e-11  # values this close, relative to their size, differ only by rounding
 
 
@@ -72,7 +72,7 @@ def no_terms(ladder: Ladder) -> Floats:
 
 def sum_terms(ladder: Ladder, terms: FloatMatrix) -> FloatMatrix:
     """The differences (rungs, 3) that a list of terms adds up to."""
-    if len(ladder.price) >= LONG_LADDER:  # each buyer's stay in order, so the sums are the same
+    if len(ladder.price) >= LONG_LADDER:  # a stable sort by buyer changes no sum
         groups = (terms[:, BUYER] * (256 / len(ladder.origin))).astype(np.uint8)
         terms = terms.take(np.argsort(groups, kind="stable"), axis=0)
     differences = no_terms(ladder)
