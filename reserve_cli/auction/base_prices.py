@@ -64,5 +64,6 @@ class BasePrices:
         own = {buyer: factors for buyer, factors in tables.items() if buyer is not None}
         return replace(self, factors=tables.get(None, {}), buyer_factors=own)
 
-    def limits_of(self, buyer: str) -> Limits:
-        return self.buyer_limits.get(buyer, self.limits)
+    def limits_of(self, buyer: str | None) -> Limits:
+        """None stands for a buyer whom the result does not name."""
+        return self.limits if buyer is None else self.buyer_limits.get(buyer, self.limits)

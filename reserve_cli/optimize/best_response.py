@@ -97,9 +97,11 @@ def response_terms(
     No bid's reserve is under its entry in `least` (bids,), if that is given.
     """
     terms = np.empty((len(shard.bid), len(TERM)))
-    sums = np.zeros(len(reserves)), np.zeros(len(only)), np.zeros(len(only))
-    given = shard.pricing, reserves, least, sale_bonus, only
-    return terms[: _list_responses(*shard.flat, *given, terms, *sums)], *sums
+    held, revenue, unsold = np.zeros(len(reserves)), np.zeros(len(only)), np.zeros(len(only))
+    count = _list_responses(
+        *shard.flat, shard.pricing, reserves, least, sale_bonus, only, terms, held, revenue, unsold
+    )
+    return terms[:count], held, revenue, unsold
 
 
 def _sums(

@@ -15,11 +15,10 @@ from reserve_cli.output.result.header import read_time
 from reserve_cli.output.result.json_text import from_json, to_json
 from reserve_cli.output.result.shape import mismatch
 from reserve_cli.report import Report, Result
-from reserve_cli.storage.address import is_remote
-from reserve_cli.storage.faults import storage_errors
 from reserve_cli.storage import files
-from reserve_cli.storage.address import local_path
+from reserve_cli.storage.address import is_remote, local_path
 from reserve_cli.storage.atomic import check_output, update, write_atomically
+from reserve_cli.storage.faults import storage_errors
 
 
 class Run(NamedTuple):

@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -121,6 +122,17 @@ def test_max_change_carries_a_job_to_base_prices_and_back(base, robust):
         previous = solution
     assert had_base[:4] + had_base[-1:] == [True] * 4 + [False]
     assert min(moves[:3]) > 0.1  # it uses the room that it has
+
+
+@pytest.mark.parametrize("base", [{"base_by": BY}, {}], ids=str)
+def test_max_change_counts_from_the_least_reserve_where_a_multiplier_was_zero(base):
+    options = {"min_reserve": 0.05, "limits": {"dsp-001": (0.1, None)}, "holdout": 0, **QUICK}
+    previous, log = solve(a_day(), base_by=BY, method="greedy", **options), a_day(1)
+    previous = replace(previous, reserves=replace(previous.reserves, rows={}, default=0.0))
+    solution = solve(log, previous=previous, max_change=0.2, **options, **base)
+    before, after = reserves_for(log, previous), reserves_for(log, solution)
+    assert set(before) == {0.05, 0.1}
+    assert 1 < max(after / before) <= 1.2 * (1 + 1e-9)
 
 
 def test_a_backtest_is_the_same_nights_run_by_hand():

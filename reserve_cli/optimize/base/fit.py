@@ -12,6 +12,7 @@ from reserve_cli.arrays import Ints
 from reserve_cli.auction.base_lookup import BaseLookup
 from reserve_cli.auction.base_prices import BasePrices, Learnt
 from reserve_cli.auction.log import AuctionLog
+from reserve_cli.auction.reserve_table import ALL_SEGMENTS
 from reserve_cli.auction.shard import Shard
 from reserve_cli.compute.runner import Progress
 from reserve_cli.optimize.base.model import learn
@@ -67,13 +68,21 @@ def _on_new_base(log: AuctionLog, spec: FitSpec, base: BasePrices) -> FitSpec:
     """With the previous reserves, and their history, as multipliers of the new base prices."""
     if (previous := spec.previous) is None:
         return spec
-    moves, buyers = measure(log, previous.base or BasePrices(), base), [*log.buyers, None]
-    scales = dict(zip(buyers, np.exp(-moves.common).tolist(), strict=True))
-    scales |= dict.fromkeys(base.flat_buyers.difference(buyers), 1.0)
-    rows = {row: price * scales.get(row[1], scales[None]) for row, price in previous.rows.items()}
-    default = previous.default * scales[None]
-    if previous.default:  # a buyer with no row of their own may have moved unlike the others
-        rows = {((), buyer): previous.default * scales[buyer] for buyer in log.buyers} | rows
+    old_base = previous.base or BasePrices()
+    moves, buyers = measure(log, old_base, base), [*log.buyers, None]
+    absent_flat = dict.fromkeys(base.flat_buyers.difference(buyers), 1.0)
+    scales = dict(zip(buyers, np.exp(-moves.common).tolist(), strict=True)) | absent_flat
+    tops = dict(zip(buyers, moves.top.tolist(), strict=True)) | absent_flat
+
+    def multiplier(buyer: str | None, old: float) -> float:
+        """One of zero was charged the least reserve, so --max-change counts from that."""
+        key = buyer if buyer in scales else None
+        return old * scales[key] or old_base.limits_of(buyer)[0] / tops[key]
+
+    default = multiplier(None, previous.default)
+    # A buyer with no row of their own may have moved unlike the others.
+    rows = {(ALL_SEGMENTS, b): new for b in log.buyers if (new := multiplier(b, previous.default))}
+    rows |= {row: multiplier(row[1], price) for row, price in previous.rows.items()}
     records, at = {}, History._fields.index("level")
     for row, old in spec.records.items():
         records[row] = *old[:at], old[at] * scales.get(row[1], scales[None]), *old[at + 1 :]

@@ -36,6 +36,7 @@ class Moves(NamedTuple):
     common: Floats  # the mean move
     spread: Floats  # how far a bid's move is from that, but for the exempt share of all bids
     level: Floats  # the mean new base price
+    top: Floats  # the highest one
 
 
 def step_toward(log: AuctionLog, old: BasePrices, new: BasePrices, change: float) -> BasePrices:
@@ -57,11 +58,13 @@ def measure(log: AuctionLog, old: BasePrices, new: BasePrices) -> Moves:
         for t in totals
         for usual in [t[~lookups[1].flat].sum() / max(bids[~lookups[1].flat].sum(), 1)]
     )
-    counts, largest = np.zeros(len(_SIZES), np.int64), np.zeros(len(bids))
-    for own_counts, own_largest in log.map(_sizes, *lookups, common):
-        counts, largest = counts + own_counts, np.maximum(largest, own_largest)
+    counts, maxima = np.zeros(len(_SIZES), np.int64), np.zeros((2, len(bids)))
+    for own_counts, own_maxima in log.map(_sizes, *lookups, common):
+        counts, maxima = counts + own_counts, np.maximum(maxima, own_maxima)
+    largest, top = maxima
+    top = np.append(np.where(bids, top, top.max()), top.max())
     most = _SIZES[np.searchsorted(np.cumsum(counts), (1 - EXEMPT_SHARE) * bids.sum())]
-    return Moves(common, np.append(np.minimum(largest, most), most), level)
+    return Moves(common, np.append(np.minimum(largest, most), most), level, top)
 
 
 def check_new_limits(log: AuctionLog, old: ReserveTable, limits: Limits, change: float) -> None:
@@ -123,14 +126,15 @@ def _totals(shard: Shard, old: BaseLookup, new: BaseLookup) -> tuple[Floats, ...
 
 
 def _sizes(shard: Shard, old: BaseLookup, new: BaseLookup, common: Floats) -> tuple[Ints, Floats]:
-    sizes = np.abs(np.log(new.for_bids(shard) / old.for_bids(shard)) - common[shard.buyer])
-    largest = np.zeros(len(new.flat))
-    np.maximum.at(largest, shard.buyer, sizes)
-    return np.bincount(np.searchsorted(_SIZES[:-1], sizes), minlength=len(_SIZES)), largest
+    """The number of moves in each band, and each buyer's largest move and highest base price."""
+    prices, maxima = new.for_bids(shard), np.zeros((2, len(new.flat)))
+    sizes = np.abs(np.log(prices / old.for_bids(shard)) - common[shard.buyer])
+    np.maximum.at(maxima[0], shard.buyer, sizes)
+    np.maximum.at(maxima[1], shard.buyer, prices)
+    return np.bincount(np.searchsorted(_SIZES[:-1], sizes), minlength=len(_SIZES)), maxima
 
 
 def _beyond(shard: Shard, old: ReserveLookup, new: ReserveLookup, change: float) -> tuple[int, int]:
     before, after = old.for_bids(shard)[0], new.for_bids(shard)[0]
-    return int(((abs(after - before) > change * before * (1 + 1e-9)) & (before > 0)).sum()), len(
-        before
-    )
+    beyond = (abs(after - before) > change * before * (1 + 1e-9)) & (before > 0)
+    return int(beyond.sum()), len(before)

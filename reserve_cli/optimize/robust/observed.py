@@ -74,4 +74,5 @@ def _terms(
     least = cutoffs[bids] - terms[:, OFFSET]
     paid = terms[:, WEIGHT] * terms[:, BASE] * (least > terms[:, FLAT])
     terms[:, FLAT] = np.maximum(terms[:, FLAT], least)
-    return sum_terms(ladder, terms), np.bincount(shard.buyer[bids], paid, len(reserves)) + 0.0
+    at_cutoff = np.bincount(shard.buyer[bids], paid, len(reserves)).astype(np.float64)
+    return sum_terms(ladder, terms), at_cutoff
