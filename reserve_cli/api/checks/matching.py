@@ -31,6 +31,9 @@ def check_match(log: BidLog, given: Result, flag: str) -> list[Notice]:
         listed = {segment[own] for segment, _ in table.rows if segment}
         logged = {segment[columns.index(name.casefold())] for segment in log.content.segments}
         near += [(name, *pair) for pair in _near_misses(listed, logged)]
+    labels = {name.casefold(): values for name, values in log.content.base_labels.items()}
+    for name, factors in table.base.factors.items() if table.base else ():
+        near += [(name, *pair) for pair in _near_misses(factors, labels.get(name.casefold(), ()))]
     if near:
         noun, written, seen = near[0]
         more = f" ({len(near):,} names differ like this)" if len(near) > 1 else ""
@@ -50,8 +53,13 @@ def check_match(log: BidLog, given: Result, flag: str) -> list[Notice]:
 
 
 def _near_misses(listed: Iterable[str], logged: Iterable[str]) -> list[tuple[str, str]]:
-    """Names that differ only as spreadsheets and people change them: in case or leading zeros."""
+    """Names that differ only as spreadsheets and people change them: in case or in zeros."""
+
+    def plain(name: str) -> str:
+        return name.casefold().removesuffix(".0").lstrip("0")
+
     listed, logged = set(listed), set(logged)
-    unused = {name.casefold().lstrip("0"): name for name in sorted(listed - logged)}
-    pairs = ((unused.get(name.casefold().lstrip("0")), name) for name in sorted(logged - listed))
-    return [(written, seen) for written, seen in pairs if written is not None]
+    unused = {plain(name): name for name in sorted(listed - logged)}
+    return [
+        (unused[plain(name)], name) for name in sorted(logged - listed) if plain(name) in unused
+    ]

@@ -20,6 +20,7 @@ _ZONE_HOURS |= {"mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _ISO_FORMATS = ("%Y-%m-%dT%H:%M:%S%.f%#z", "%Y-%m-%d %H:%M:%S%.f", "%Y-%m-%dT%H:%M:%S%.f")
 _REGION = r"[ \[]([A-Z][a-zA-Z]+(?:/[A-Z][\w+-]*)+)\]?\s*$"  # such as Europe/Berlin
 _DOTNET = r"^\\?/?Date\((\d+)(?:[-+]\d{4})?\)\\?/?$"  # the number is in UTC whatever the offset
+_DECIMAL_COMMA = r"^(\d{5,}),(\d+)$"  # a thousands mark never has so many digits before it
 _DIGITS = r"^(199|20\d)\d{5}((\d\d){0,2}(\.0+)?|\d{6}(\.\d+|(\d{3}){0,3}))$"
 _TICKS, _TICKS_TO_1970 = (6.3e17, 6.6e17), 621_355_968 * 10**9  # .NET's, from 1997 to 2092
 # Avro counts days from 1970, and spreadsheets from 1899. Numbers are taken for days if they give
@@ -59,6 +60,8 @@ def read_times(column: pl.Series, look_further: Callable[[], bool | None]) -> Ti
     if column.dtype.is_numeric():
         return _times(_from_numbers(column))
     text = cast_text(column, "timestamps")
+    if text.head(_SAMPLE).str.contains(_DECIMAL_COMMA).any():
+        text = text.str.replace(_DECIMAL_COMMA, "$1.$2")
     micros = _by_common_format(text)
     if micros.null_count() == text.null_count():
         return _times(micros)

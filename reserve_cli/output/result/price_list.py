@@ -50,15 +50,16 @@ class _Columns:
 def read_price_list(data: bytes, name: str) -> ReserveTable:
     """Columns left of the buyer are segments; `*` is every segment, or every other buyer."""
     names, cells = read_sheet(data, name, _header_fit, "buyer,reserve")
-    base = None
-    if names[-len(BASE_HEADER) :] == BASE_HEADER:
-        buyer = len(names) - len(BASE_HEADER)
-        columns = _Columns(list(range(buyer)), buyer, len(names) - 1)
-        others = [(place, row) for place, row in cells if any(row) and row[buyer + 1] != MULTIPLIER]
-        base = base_of_rows(_base_rows(others, buyer, name), name)
-        cells = [(place, row) for place, row in cells if row[buyer + 1] == MULTIPLIER]
-    else:
-        columns = _columns(names, [row for _, row in cells], name)
+    base, places_of_base = None, _base_columns(names)
+    if places_of_base:
+        # With their own three columns unnamed, the multipliers are a price list like any other.
+        renamed = dict(zip(places_of_base, ["buyer", "", "", "", "reserve"], strict=True))
+        names, kind = [renamed.get(i, old) for i, old in enumerate(names)], places_of_base[1]
+        others = [(place, row) for place, row in cells if any(row) and row[kind] != MULTIPLIER]
+        cells = [(place, row) for place, row in cells if row[kind] == MULTIPLIER]
+    columns = _columns(names, [row for _, row in cells], name)
+    if places_of_base:
+        base = base_of_rows(_base_rows(others, columns.segments, places_of_base, name), name)
     rows = [
         PriceCell(
             place, [row[i] for i in columns.segments], row[columns.buyer], row[columns.reserve]
@@ -100,25 +101,33 @@ def read_sheet(
     return dialect.names, _cells("\n".join(lines[dialect.lines :]), dialect, name)
 
 
-def _base_rows(cells: list[tuple[str, list[str]]], at: int, file: str) -> list[tuple[str, BaseRow]]:
-    """The rows that hold base prices. `at` is the place of the buyer's column."""
-    rows = []
+def _base_columns(names: Sequence[str]) -> list[int]:
+    """The places of `BASE_HEADER`, if all are there. A segment column of the same name is first."""
+    last = {name.casefold(): index for index, name in enumerate(names)}
+    return [last[name] for name in BASE_HEADER] if last.keys() >= set(BASE_HEADER) else []
+
+
+def _base_rows(
+    cells: list[tuple[str, list[str]]], segments: list[int], places: list[int], file: str
+) -> list[tuple[str, BaseRow]]:
+    """The rows that hold base prices. `places` are those of `_base_columns`."""
+    rows, (buyer_at, kind_at, column_at, value_at, number_at) = [], places
     numbers = read_prices(
-        [PriceCell(place, [], row[at], row[at + 4]) for place, row in cells], file
+        [PriceCell(place, [], row[buyer_at], row[number_at]) for place, row in cells], file
     )
     for (place, row), number in zip(cells, numbers, strict=True):
-        if set(row[:at]) - {WILDCARD, ""}:
+        if {row[index] for index in segments} - {WILDCARD, ""}:
             raise InputError(f"{place}: base prices hold in all segments. Write * in each column.")
         buyer, column, value = (
             None if cell in ("", WILDCARD) else unescape_cell(cell)
-            for cell in (row[at], row[at + 2], row[at + 3])
+            for cell in (row[buyer_at], row[column_at], row[value_at])
         )
-        rows.append((place, BaseRow(buyer, row[at + 1], column, value, number)))
+        rows.append((place, BaseRow(buyer, row[kind_at], column, value, number)))
     return rows
 
 
 def _header_fit(names: Sequence[str]) -> float:
-    if list(names[-len(BASE_HEADER) :]) == BASE_HEADER:
+    if _base_columns(names):
         return 1.0
     return (bool(usual(known.BUYER, names)) + bool(usual(known.RESERVE, names))) / 2
 
@@ -149,8 +158,9 @@ def _cells(body: str, dialect: Dialect, name: str) -> list[tuple[str, list[str]]
 
 
 def _columns(names: list[str], rows: list[list[str]], file: str) -> _Columns:
-    if names[-2:] == ["buyer", "reserve"]:  # as exported, whatever the segments are called
-        buyer, reserve = len(names) - 2, len(names) - 1
+    named = [index for index, name in enumerate(names) if name]
+    if [names[index] for index in named[-2:]] == ["buyer", "reserve"]:
+        buyer, reserve = named[-2:]  # as exported, whatever the segments are called
     else:
         buyer = _only(names, known.BUYER, "buyer", file)
         reserve = _only(names, known.RESERVE, "reserve", file)

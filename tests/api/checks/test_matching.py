@@ -31,6 +31,12 @@ def test_a_segment_that_nearly_matches_is_named():
     assert solved.reserves.lookup("dsp-a", "US") == solved.reserves.rows[("US",), "dsp-a"]
 
 
+def test_a_factor_that_nearly_matches_is_named(tmp_path):
+    path = tmp_path / "r.csv"
+    path.write_text("buyer,kind,column,value,number\nb,multiplier,,,1\n*,factor,size,3.0,2\n")
+    assert said(evaluate(log(size="3"), str(path)), "size '3.0'", "'3'")
+
+
 def test_previous_reserves_for_other_buyers_are_pointed_out():
     assert said(solve(log(), previous={"x": 1.0}).report, "No bid", "--previous")
 

@@ -31,6 +31,7 @@ def times(values):
         f"/Date({SECONDS}000)/",
         f"\\/Date({SECONDS}000+0100)\\/",
         45322 + (14 * 3600 + 5 * 60 + 9) / 86400,
+        "45322,586909722222",
         "2024-01-31 15:05:09 Europe/Berlin",
         "2024-01-31T09:05:09 America/New_York",
         "2024-01-31T15:05:09+01:00[Europe/Berlin]",

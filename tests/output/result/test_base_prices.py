@@ -43,6 +43,20 @@ def test_it_reads_back(tmp_path, suffix, table):
     assert read_result(str(written(table, tmp_path / f"r.{suffix}"))).reserves == table
 
 
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda sheet: sheet.rename({"buyer": "Buyer", "kind": "KIND", "number": "Number"}),
+        lambda sheet: sheet.select("country", "kind", "number", "value", "column", "buyer"),
+        lambda sheet: sheet.with_columns(note=pl.lit("checked")),
+    ],
+)
+def test_an_edited_csv_reads_back(tmp_path, edit):
+    path = written(TABLE, tmp_path / "r.csv")
+    edit(pl.read_csv(path, infer_schema=False)).write_csv(path)
+    assert read_result(str(path)).reserves == TABLE
+
+
 @pytest.mark.parametrize("copies", [1, 50])
 def test_each_row_of_a_frame_gets_its_reserve(copies):
     cases = [
