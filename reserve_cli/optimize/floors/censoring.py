@@ -26,6 +26,8 @@ _MOST_CELLS = 2**22  # of the counts; a longer log is judged a few days at a tim
 
 _STRAYS = Shortfall(share=0.2, errors=0.0)  # all the bids under the floors, in a censored log
 _DROP = Shortfall(share=0.5, errors=4.0)  # those just under them, where some auctions are censored
+_STEP = Shortfall(share=0.6, errors=0.0)  # and the band under the floors, against the one above
+_CUT = Shortfall(share=0.05, errors=4.0)  # one buyer's bids just under, in an otherwise whole log
 _VANISHED = Shortfall(share=0.65, errors=0.0)  # the bids that clear, against the previous night's
 # With fewer bids expected under the floors, chance alone can leave none. With a smaller share of
 # all the bids, their loss does not change the figures.
@@ -92,9 +94,11 @@ class _Counts:
 
     @property
     def expected_just_under(self) -> Floats:
-        """Zero unless the bids above are evenly spread, unlike fixed prices or a steep edge."""
-        bands = self.bands_above[..., :_BANDS]
-        expected = np.minimum(_BANDS * bands.min(axis=-1), self.expected_under)
+        """At most what a straight line through the bands above gives. Zero for fixed prices."""
+        bands, places = self.bands_above[..., :_BANDS], np.arange(_BANDS) - (_BANDS - 1) / 2
+        slope = (bands * places).sum(axis=-1, keepdims=True) / (places**2).sum()
+        line = np.maximum(bands.mean(axis=-1, keepdims=True) + slope * (places - _BANDS), 0)
+        expected = np.min([_BANDS * bands.min(axis=-1), line.sum(axis=-1), self.expected_under], 0)
         even = 2 * bands.min(axis=-1) >= bands.mean(axis=-1)
         return np.asarray(expected * (even & (expected >= self.least)))
 
@@ -139,18 +143,23 @@ def _judge(cells: Ints, source: FloorSource) -> Mask:
 
 
 def _censored_buyers(each: _Counts, whole: _Counts, source: FloorSource) -> Mask:
-    """Everyone, if the bids stop at the floors; else those whose own bids drop sharply there.
+    """Everyone, if the bids stop or drop at the floors; else those whose own bids stop there.
 
-    Most buyers bid too seldom to show a drop, so they follow the others if those mostly do.
+    The drop must be a step, and shared: bids also thin out at the foot of a hump, but gradually.
     """
     if _STRAYS.holds(whole.under, whole.expected_under + 1):
         return np.asarray(
             not source.unconfirmed or source.usual_bids or whole.bands_above.all(), bool
         )
     expected = each.expected_just_under
-    drops = _DROP.holds(each.just_under, expected)
-    mostly = drops.sum() > 1 and expected[drops].sum() > expected[~drops].sum()
-    return np.asarray(mostly or (drops & (not source.unconfirmed)))
+    judged = _Counts(each.cells[expected > 0].sum(axis=0))
+    if (
+        _DROP.holds(each.just_under, expected).sum() > 1
+        and _DROP.holds(judged.just_under, expected.sum())
+        and _STEP.holds(judged.under - judged.clearly_under, judged.bands_above[0])
+    ):
+        return np.array(True)
+    return np.asarray(_CUT.holds(each.just_under, expected) & (not source.unconfirmed))
 
 
 def _count(shard: Shard, source: FloorSource, days: Days, buyers: int) -> Ints:

@@ -1,5 +1,6 @@
 """A censored log is recognised, and gives no lift over no reserves."""
 
+import numpy as np
 import polars as pl
 import pytest
 
@@ -34,6 +35,14 @@ def test_floors_too_low_to_matter_censor_nothing():
 def test_a_floor_in_the_thin_lower_tail_of_a_full_log_is_no_censoring(floor, auctions):
     log = frame(day(0, auctions), dict.fromkeys(FLOORS, floor), censored=False)
     assert judged(log) == ("no_reserves", 0)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("floor", [3.3, 3.45, 3.6])
+def test_floors_at_the_foot_of_a_second_hump_are_no_censoring(floor, seed):
+    rng, shape = np.random.default_rng(seed), (6_000, len(FLOORS))
+    bids = rng.triangular(0.75, 1, 1.25, shape) * rng.choice([1, 4], shape)
+    assert judged(frame(bids, dict.fromkeys(FLOORS, floor), censored=False)) == ("no_reserves", 0)
 
 
 def test_one_censored_buyer_is_found_among_open_ones():
