@@ -69,7 +69,7 @@ def lifts(shape: str, auctions: int, market: int, day: int) -> list[float]:
         half = ids.filter(rng.random(len(ids)) < 0.5)
         bag = read_log(frame.join(half.to_frame(), on="auction_id", how="semi"))
         posed = make_problem(bag, SolveOptions())
-        bags.append(named(bag, polish(posed, baselines.uniform(posed)).reserves))
+        bags.append(named(bag, polish(posed, baselines.uniform(posed)).at.reserves))
     bagged = {
         buyer: float(np.percentile([b[buyer] for b in bags if buyer in b] or [0], BAG_PERCENTILE))
         for buyer in log.buyers
