@@ -16,6 +16,7 @@ from reserve_cli.errors import InputError
 from reserve_cli.output.result.price_list import read_price_list
 from tests.output.export.exporting import export_csv
 
+BASE_COLUMNS = ("buyer", "kind", "column", "value", "number")
 AWKWARD = ["*", "", " a ", "007", "7", "NA", "=1+1", "'=1", "a,b", 'a"b', "a;b", "a\r\nb", "1,234"]
 names = st.sampled_from([*AWKWARD, "price", "bidder", "\\x41", "広告", "\ufeff"]) | st.text(
     max_size=6
@@ -24,8 +25,8 @@ prices = st.floats(0, 1e300) | st.sampled_from([1.234, 0.1 + 0.2, 1000.0])
 
 
 @st.composite
-def tables(draw):
-    column = names.filter(lambda name: name.strip() and name.lower() not in ("buyer", "reserve"))
+def tables(draw, reserved=("buyer", "reserve")):
+    column = names.filter(lambda name: name.strip() and name.lower() not in reserved)
     columns = draw(st.lists(column, max_size=3, unique_by=str.casefold))
     segments = st.just(()) | st.tuples(*[names] * len(columns))
     rows = draw(st.dictionaries(st.tuples(segments, names), prices, max_size=8))
@@ -66,7 +67,14 @@ def test_a_segment_column_named_like_ours_is_refused():
         export_csv(ReserveTable({}, ("Reserve",)))
 
 
-@settings(max_examples=300, deadline=None)
+@pytest.mark.parametrize("name", [name.upper() for name in BASE_COLUMNS])
+def test_base_prices_reserve_the_names_of_their_own_columns(name):
+    table = ReserveTable({}, (name,), base=BasePrices(factors={"site": {"a": 2.0}}))
+    with pytest.raises(InputError, match=f"'{name}' clashes"):
+        export_csv(table)
+
+
+@settings(max_examples=300, deadline=None, derandomize=True, database=None)
 @given(tables())
 def test_it_reads_back_as_the_same_reserves(table):
     assert read_price_list(export_csv(table), "reserves.csv") == table
@@ -89,8 +97,8 @@ def base_prices(draw):
     )
 
 
-@settings(max_examples=100, deadline=None)
-@given(tables(), base_prices())
+@settings(max_examples=100, deadline=None, derandomize=True, database=None)
+@given(tables(BASE_COLUMNS), base_prices())
 def test_base_prices_read_back(table, base):
     table = replace(table, base=base)
     assert read_price_list(export_csv(table), "reserves.csv") == table

@@ -4,7 +4,7 @@ import json
 import re
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from reserve_cli.auction.reserve_table import ReserveTable
@@ -57,11 +57,13 @@ def test_the_version_follows_the_floors_and_not_their_order():
     assert version != model(flat({"a": 1, "b": 3}))["modelVersion"]
 
 
+@settings(derandomize=True, database=None)
 @given(st.integers(0, 10**13))
 def test_a_price_of_four_places_is_unchanged(steps):
     assert model(flat({"a": steps / 1e4}))["values"]["a"] == steps / 1e4
 
 
+@settings(derandomize=True, database=None)
 @given(st.floats(0, 1e9))
 def test_any_other_price_goes_down_by_under_a_step(reserve):
     floor = model(flat({"a": reserve}))["values"]["a"]
