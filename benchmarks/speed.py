@@ -8,7 +8,7 @@ import polars as pl
 
 from benchmarks.harness import log_file, measure, medians, reserve, table
 
-REPEATS = 3
+REPEATS = 5
 SEGMENTS = 1_000
 SEATS = 1_000  # for each of the 50 buyers
 SIZES = (1_000, 10_000, 100_000, 1_000_000)
